@@ -1,0 +1,30 @@
+# Everything is installed inside the checkout: uv into .uv, keyturn and its dependencies into .venv.
+PYTHON ?= python3
+UV := .uv/bin/uv
+SYNC := $(UV) sync --quiet --frozen --python .uv/bin/python
+BIN := .venv/bin
+
+.PHONY: demo test lint dev clean
+
+demo: $(UV)
+	$(SYNC) --no-dev --inexact
+	$(BIN)/keyturn demo
+
+test: dev
+	$(BIN)/pytest --numprocesses 3 --dist loadfile
+
+lint: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+dev: $(UV)
+	$(SYNC)
+
+$(UV):
+	$(PYTHON) -m venv .uv
+	.uv/bin/python -m pip install --quiet --disable-pip-version-check 'uv>=0.8'
+
+clean:
+	rm -rf .uv .venv dist

@@ -1,0 +1,1 @@
+"""The management agent: YANG engine, datastore, NETCONF, RESTCONF and commands."""

@@ -1,0 +1,1 @@
+"""Key chains and the RIFT router. Nothing here knows of YANG or of the agent."""

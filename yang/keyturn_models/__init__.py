@@ -1,0 +1,22 @@
+"""keyturn's own YANG modules, and where to find the standard ones."""
+
+from importlib.metadata import distribution
+from pathlib import Path
+
+OWN_DIRECTORY = Path(__file__).parent
+
+
+def standard_directories() -> list[Path]:
+    """Return the directories of IETF and IANA modules that pyang's wheel installs."""
+    pyang = distribution("pyang")
+    found = {
+        Path(str(pyang.locate_file(file.parent))).resolve()
+        for file in pyang.files or ()
+        if file.name in ("ietf-key-chain.yang", "iana-if-type.yang")
+    }
+    return sorted(found)
+
+
+def search_path() -> list[Path]:
+    """Return every directory in which a module of keyturn's, or one it imports, is found."""
+    return [OWN_DIRECTORY, *standard_directories()]
