@@ -1,0 +1,1 @@
+"""What monitoring systems read: metrics, health and logs."""

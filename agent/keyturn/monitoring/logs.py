@@ -1,0 +1,70 @@
+"""The process's log, as lines of text or of JSON. A record is always one line."""
+
+import json
+import logging
+import re
+from datetime import UTC, datetime
+
+_FIELD = re.compile(r'([a-z][a-z0-9-]*)=("(?:[^"\\]|\\.)*"|[^\s"]*)(?: |$)')
+_EVENT = re.compile(r"([a-z][a-z-]*) (?=[a-z][a-z0-9-]*=)")
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+# At debug level these libraries print packets and requests, which hold passwords and secrets.
+_LIBRARIES = ("asyncio", "asyncssh", "paramiko", "pyroute2", "uvicorn")
+
+
+def configure_logging(level: str, json_lines: bool = False) -> None:
+    """Log to standard error from `level` up, such as "info"."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(JsonFormatter() if json_lines else TextFormatter())
+    logging.basicConfig(level=level.upper(), handlers=[handler], force=True)
+    for name in _LIBRARIES:
+        logging.getLogger(name).setLevel(max(logging.WARNING, logging.getLogger().level))
+
+
+def _time(record: logging.LogRecord) -> str:
+    return f"{datetime.fromtimestamp(record.created, UTC):%Y-%m-%dT%H:%M:%S.%f}Z"
+
+
+class TextFormatter(logging.Formatter):
+    """Time, level, logger and message. No name in a message can forge a line or move a cursor."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        message = record.getMessage()
+        if record.exc_info:
+            message += "\n" + self.formatException(record.exc_info)
+        message = _UNPRINTABLE.sub(lambda match: f"\\u{ord(match[0]):04x}", message)
+        return f"{_time(record)} {record.levelname} {record.name} {message}"
+
+
+class JsonFormatter(logging.Formatter):
+    """An object a line. A message like `state node=1 to=down` also gives `event` and `fields`."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        message = record.getMessage()
+        entry: dict[str, object] = {
+            "time": _time(record),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": message,
+        }
+        event = _EVENT.match(message)
+        if event and (fields := _fields(message, event.end())):
+            entry |= {"event": event[1], "fields": fields}
+        if record.exc_info:
+            entry["exception"] = self.formatException(record.exc_info)
+        return json.dumps(entry)
+
+
+def _fields(message: str, position: int) -> dict[str, str] | None:
+    """Read `name=value` pairs to the end of the message, or return None if it has other text."""
+    fields = {}
+    while position < len(message):
+        match = _FIELD.match(message, position)
+        if match is None:
+            return None
+        try:
+            fields[match[1]] = json.loads(match[2]) if match[2].startswith('"') else match[2]
+        except ValueError:
+            return None
+        position = match.end()
+    return fields

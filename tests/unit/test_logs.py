@@ -1,0 +1,34 @@
+"""Log records stay one line, whatever names they hold."""
+
+import json
+import logging
+
+from keyturn.monitoring.logs import JsonFormatter, TextFormatter
+
+
+def record(message, *arguments):
+    made = logging.LogRecord("keyturn.rift", logging.ERROR, "", 0, message, arguments, None)
+    made.created = 0.25
+    return made
+
+
+def test_a_name_cannot_forge_a_text_line_or_drive_the_terminal():
+    line = TextFormatter().format(record("chain %s", "é\nERROR forged\x1b[2J"))
+    assert line == (
+        "1970-01-01T00:00:00.250000Z ERROR keyturn.rift chain é\\u000aERROR forged\\u001b[2J"
+    )
+
+
+def test_json_lines_carry_the_fields_of_a_structured_message():
+    name = 'eth "1" key-id=9\n'
+    line = JsonFormatter().format(record("state interface=%s key-id=7", json.dumps(name)))
+    entry = json.loads(line)
+    assert "\n" not in line
+    assert (entry["level"], entry["event"]) == ("error", "state")
+    assert entry["fields"] == {"interface": name, "key-id": "7"}
+
+
+def test_a_sentence_is_not_mistaken_for_fields():
+    entry = json.loads(JsonFormatter().format(record("refused a=b because of c")))
+    assert entry["message"] == "refused a=b because of c"
+    assert "fields" not in entry
