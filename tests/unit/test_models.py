@@ -1,16 +1,7 @@
-"""keyturn's own YANG modules."""
+"""keyturn's own YANG modules, and the manual's trees of them."""
 
-import os
-import subprocess
-
-from keyturn_models import OWN_DIRECTORY, search_path
-from tests.support.paths import BIN
-
-
-def pyang(*arguments):
-    path = os.pathsep.join(map(str, search_path()))
-    command = [BIN / "pyang", "--path", path, *arguments]
-    return subprocess.run(command, capture_output=True, text=True)
+from keyturn_models import OWN_DIRECTORY
+from tests.support.model_trees import PAGE, current_page, pyang
 
 
 def test_the_modules_are_clean_under_lint():
@@ -18,3 +9,8 @@ def test_the_modules_are_clean_under_lint():
     assert modules
     result = pyang("--lint", *modules)
     assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_the_manual_shows_the_current_trees():
+    assert "+--ro send-key-id?" in PAGE.read_text()
+    assert PAGE.read_text() == current_page(), "run: python -m tests.support.model_trees"
