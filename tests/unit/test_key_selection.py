@@ -90,9 +90,24 @@ def test_selection_matches_the_model_for_as_long_as_it_says(chain, last_sent, in
 def test_an_edited_chain_selects_like_a_new_one(chain, written, deleted, now):
     chain.select(now)
     after = {i: k for i, k in chain.keys.items() if i not in deleted} | {k.id: k for k in written}
-    edited = chain.edited(after, deleted | {k.id for k in written}, now)
+    edited = chain.edited(dict.fromkeys(deleted) | {k.id: k for k in written}, now)
+    assert edited.keys == after
     for instant in sorted(INSTANTS, key=lambda t: abs(t - now)):
-        assert outcome(edited.select(instant)) == model(edited, instant, None)
+        selection = edited.select(instant)
+        assert outcome(selection) == model(edited, instant, None)
+        assert selection.send is None or selection.send is after[selection.send.id]
+
+
+def test_versions_of_a_long_chain_stay_apart():
+    expected = {i: key(i) for i in range(400)}
+    versions = [(KeyChain("long", dict(expected)), dict(expected))]
+    for step in range(300):
+        changes = {step * 7 % 500: None, step * 11 % 600: key(step * 11 % 600, revoked=True)}
+        expected = {i: k for i, k in (expected | changes).items() if k}
+        versions.append((versions[-1][0].edited(changes, 0), expected))
+    for chain, held in versions[::20]:
+        assert {i: chain.keys[i] for i in range(600) if i in chain.keys} == held
+        assert (len(chain.keys), set(chain.keys.values())) == (len(held), set(held.values()))
 
 
 @seeded

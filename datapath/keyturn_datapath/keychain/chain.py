@@ -1,6 +1,6 @@
 """A key chain, and the keys that its lifetimes put in force at one time."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from math import inf
@@ -8,6 +8,7 @@ from typing import Self
 
 from .key import Key
 from .lifetime import NEVER, Lifetime
+from .table import with_changes
 
 
 class LastKeyExpiry(Enum):
@@ -45,7 +46,7 @@ class _Survey:
 
 @dataclass(frozen=True, slots=True)
 class KeyChain:
-    """Keys by id. `keys` may be any mapping that never changes, such as a lazy view."""
+    """Keys by id. `keys` must never change; `edited` makes the next version."""
 
     name: str
     keys: Mapping[int, Key]
@@ -86,18 +87,24 @@ class KeyChain:
         key = self.keys.get(last_sent)
         return key if key is not None and key.sendable else None
 
-    def edited(self, keys: Mapping[int, Key], changed: Collection[int], now: float) -> "KeyChain":
-        """Return the chain with new `keys`, which differ from the old at the ids `changed` only.
+    def edited(self, changes: Mapping[int, Key | None], now: float) -> "KeyChain":
+        """Return the chain with keys added, replaced or, where the value is None, removed.
 
-        Selection then looks at the changed keys alone, unless one of them was a chosen one.
+        This and the next selection cost what changed, unless a chosen key's lifetimes did.
         """
-        chain = replace(self, keys=keys)
+        chain = replace(self, keys=with_changes(self.keys, changes))
         survey = self._survey
         if survey is None or not survey.since <= now < survey.until:
             return chain
-        if not any(key and key.id in changed for key in (survey.active, survey.ended_last)):
-            touched = [keys[key_id] for key_id in changed if key_id in keys]
-            object.__setattr__(chain, "_survey", chain._surveyed(touched, now, survey))
+        chosen = []
+        for old in (survey.active, survey.ended_last):
+            new = changes.get(old.id, old) if old else None
+            if old and not (new and new.sendable and new.send == old.send):
+                return chain
+            chosen.append(new)
+        survey = replace(survey, active=chosen[0], ended_last=chosen[1])
+        survey = chain._surveyed(filter(None, changes.values()), now, survey)
+        object.__setattr__(chain, "_survey", survey)
         return chain
 
     def _surveyed(self, keys: Iterable[Key], now: float, known: _Survey) -> _Survey:
