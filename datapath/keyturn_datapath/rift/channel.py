@@ -1,0 +1,193 @@
+"""The authenticated packet path of one link: envelopes, nonces, numbers and counters."""
+
+from dataclasses import dataclass, field
+from logging import DEBUG
+from typing import NamedTuple
+
+from keyturn_datapath.rift import counters as c
+from keyturn_datapath.rift.adjacency import Identity
+from keyturn_datapath.rift.authentication import Accepted, Rejected, verify
+from keyturn_datapath.rift.clock import Now
+from keyturn_datapath.rift.codec import DecodeError, decode
+from keyturn_datapath.rift.config import KeySelection
+from keyturn_datapath.rift.diagnosis import OUTER_FAILURES, why_rejected
+from keyturn_datapath.rift.envelope import NO_LIFETIME, seal
+from keyturn_datapath.rift.events import AuthenticationFailed, Event
+from keyturn_datapath.rift.logs import (
+    REPORT_INTERVAL,
+    Backlog,
+    log,
+    log_drop,
+    log_event,
+    log_packet,
+)
+from keyturn_datapath.rift.nonces import Nonces, successor
+from keyturn_datapath.rift.packets import Packet, TieHeader
+from keyturn_datapath.rift.selection import KeysInForce, Signer, resolve
+
+#: Sends nothing and accepts nothing: what a link has until its keys are selected.
+NO_KEYS = KeysInForce(resolve(KeySelection(key_chain="")), None, 0.0)
+
+
+class Datagram(NamedTuple):
+    interface: str
+    address: str
+    port: int
+    data: bytes
+
+
+@dataclass(slots=True)
+class Shared:
+    """What all links of a node have in common, and where they leave their output."""
+
+    identity: Identity
+    origin_keys: KeysInForce = NO_KEYS
+    datagrams: list[Datagram] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+
+    def emit(self, event: Event) -> None:
+        log_event(self.identity.system_id, event)
+        self.events.append(event)
+
+
+class Fault(NamedTuple):
+    #: A verdict, which becomes a sentence only if somebody asks, or the sentence itself.
+    cause: Rejected | str
+    source: str
+    when: Now
+
+
+class Channel:
+    def __init__(self, name: str, shared: Shared, nonces: Nonces) -> None:
+        self.name = name
+        self.keys = NO_KEYS
+        self.nonces = nonces
+        self.counters = c.Counters()
+        self._shared = shared
+        self._sent_numbers: dict[tuple[int, str], int] = {}
+        self._received_numbers: dict[tuple[int, str], int] = {}
+        self._backlogs: dict[str, Backlog[tuple[Rejected | str, str, Now]]] = {}
+        self._last_lie: tuple[bytes, Packet] | None = None
+
+    def send(
+        self,
+        kind: str,
+        body: bytes,
+        addresses: list[str],
+        port: int,
+        reflected: int,
+        now: Now,
+        lifetime: int = NO_LIFETIME,
+        tie: TieHeader | None = None,
+    ) -> Signer | None:
+        """Send one packet to addresses of one family. With no valid key, nothing is sent."""
+        signer = self.keys.send
+        if signer is None:
+            return None
+        stream = (6 if ":" in addresses[0] else 4, kind)
+        number = self._sent_numbers[stream] = successor(self._sent_numbers.get(stream, 0))
+        nonce = self.nonces.for_sending(now.monotonic)
+        data = seal(body, signer.id, signer.fingerprint, number, nonce, reflected, lifetime)
+        for address in addresses:
+            self._shared.datagrams.append(Datagram(self.name, address, port, data))
+            self.counters[c.SENT[stream]].add(len(data), now)
+            signer.tally.sent += 1
+            if log.isEnabledFor(DEBUG):
+                node = self._shared.identity.system_id
+                log_packet("tx", node, self.name, kind, address, data, tie)
+        signer.tally.last_sent = now.wall
+        return signer
+
+    def receive(self, data: bytes, source: str, now: Now) -> Accepted | None:
+        """Check and count a datagram, and return it if it passes."""
+        try:
+            verdict = verify(data, self.keys, self._shared.origin_keys, self.nonces, self._decode)
+        except DecodeError as error:
+            self.drop(c.DECODE_ERRORS, str(error), len(data), source, now)
+            return None
+        if isinstance(verdict, Accepted):
+            self._count(verdict, data, source, now)
+            return verdict
+        failure, key_id = verdict
+        if key_id:
+            keys = self.keys if failure in OUTER_FAILURES else self._shared.origin_keys
+            keys.count_rejected(key_id)
+        self.drop(failure, verdict, len(data), source, now)
+        return None
+
+    def drop(self, counter: str, cause: Rejected | str, size: int, source: str, now: Now) -> None:
+        """Count a packet that goes no further, and report it unless one like it just was."""
+        self.counters[counter].add(size, now)
+        backlog = self._backlogs.get(counter)
+        if backlog is None:
+            backlog = self._backlogs[counter] = Backlog((cause, source, now))
+        backlog.latest = (cause, source, now)
+        backlog.count += 1
+        if now.monotonic >= backlog.quiet_until:
+            self.report_faults(now)
+
+    def report_faults(self, now: Now) -> None:
+        for counter, backlog in self._backlogs.items():
+            if not backlog.count or now.monotonic < backlog.quiet_until:
+                continue
+            fault, left_out = Fault(*backlog.latest), backlog.count - 1
+            backlog.count, backlog.quiet_until = 0, now.monotonic + REPORT_INTERVAL
+            cause = self.explain(fault, now)
+            if isinstance(fault.cause, Rejected):
+                key_id = fault.cause.key_id
+                self._shared.emit(
+                    AuthenticationFailed(
+                        now.wall, self.name, fault.source, str(counter), key_id, cause, left_out
+                    )
+                )
+            else:
+                node = self._shared.identity.system_id
+                log_drop(node, self.name, fault.source, counter, left_out, cause)
+
+    def latest_obstacle(self) -> Fault | None:
+        """The latest fault of a kind that can keep a link down."""
+        kinds = (*OUTER_FAILURES, c.BAD_TTL, c.DECODE_ERRORS)
+        faults = [Fault(*self._backlogs[kind].latest) for kind in kinds if kind in self._backlogs]
+        return max(faults, key=lambda fault: fault.when, default=None)
+
+    def explain(self, fault: Fault, now: Now) -> str:
+        if isinstance(fault.cause, str):
+            return fault.cause
+        keys = self.keys if fault.cause.failure in OUTER_FAILURES else self._shared.origin_keys
+        return why_rejected(fault.cause, keys, now.wall)
+
+    def forget_numbers(self) -> None:
+        """A new neighbour's first packets are not out of order."""
+        self._received_numbers.clear()
+
+    def _decode(self, payload: bytes) -> Packet:
+        # A neighbour at rest sends the same LIE every second.
+        if self._last_lie is not None and self._last_lie[0] == payload:
+            return self._last_lie[1]
+        packet = decode(payload)
+        if packet.content.lie is not None:
+            self._last_lie = (payload, packet)
+        return packet
+
+    def _count(self, accepted: Accepted, data: bytes, source: str, now: Now) -> None:
+        counters, size, content = self.counters, len(data), accepted.packet.content
+        outer, origin = accepted.outer, accepted.origin
+        counters[c.OUTER_SIGNED if accepted.outer_signed else c.OUTER_EMPTY].add(size, now)
+        outer.tally.accepted += 1
+        outer.tally.last_accepted = now.wall
+        if origin is not None:
+            counters[c.ORIGIN_SIGNED if origin.id else c.ORIGIN_EMPTY].add(size, now)
+            if origin.tally is not outer.tally:
+                origin.tally.accepted += 1
+                origin.tally.last_accepted = now.wall
+
+        stream = (6 if ":" in source else 4, content.kind)
+        counters[c.RECEIVED[stream]].add(size, now)
+        number, previous = accepted.packet_nr, self._received_numbers.get(stream)
+        if number and previous and number != successor(previous):
+            counters[c.MISORDERED[stream]].add(size, now)
+        self._received_numbers[stream] = number
+        if log.isEnabledFor(DEBUG):
+            tie = content.tie.header if content.tie else None
+            node = self._shared.identity.system_id
+            log_packet("rx", node, self.name, content.kind, source, data, tie)

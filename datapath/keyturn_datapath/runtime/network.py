@@ -1,0 +1,166 @@
+"""The open sockets and devices of a router, and the traffic through them."""
+
+import os
+import select
+import socket
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from keyturn_datapath.rift.channel import Datagram
+from keyturn_datapath.rift.clock import Now
+from keyturn_datapath.rift.config import InterfaceConfig
+from keyturn_datapath.rift.link import Device
+from keyturn_datapath.rift.refusal import Refusal
+from keyturn_datapath.runtime.devices import DeviceMonitor, Probe
+from keyturn_datapath.runtime.sockets import Endpoint, Listener, SocketPlan, set_multicast_loop
+
+_LARGEST_DATAGRAM = 65_535
+_TTL_SPACE = socket.CMSG_SPACE(4)
+#: Packets read from one socket before timers and other threads get their turn.
+_ROUNDS = 64
+
+#: Takes an interface, the data, its source and TTL, whether it came to the LIE port, and the time.
+Receiver = Callable[[str, bytes, str, int, bool, Now], None]
+
+
+@dataclass(frozen=True, slots=True)
+class Wiring:
+    """Sockets for a list of interfaces, and the state of each one's device."""
+
+    interfaces: tuple[InterfaceConfig, ...]
+    sockets: SocketPlan
+    probes: Mapping[str, Probe]
+    devices: Mapping[str, Device]
+
+
+class Network:
+    def __init__(self) -> None:
+        self.wiring = Wiring((), SocketPlan({}), {}, {})
+        self._monitor = DeviceMonitor()
+        self._poll = select.epoll()
+        self._bell = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
+        self._poll.register(self._bell, select.EPOLLIN)
+        self._notices = self._monitor.changes.fileno() if self._monitor.changes else None
+        if self._notices is not None:
+            self._poll.register(self._notices, select.EPOLLIN)
+        self._listeners: dict[int, Listener] = {}
+        self._senders: dict[tuple[str, bool], socket.socket] = {}
+        self._unsettled = False
+
+    def plan(self, interfaces: tuple[InterfaceConfig, ...], strict: bool) -> Wiring:
+        """Open what is missing, and disturb nothing.
+
+        If `strict`, a socket that cannot be opened for a new or changed transport is a refusal.
+        Otherwise its link stays down, with the reason, and is tried again.
+        """
+        current = self.wiring
+        plan = SocketPlan(current.sockets.listeners)
+        settled = {each.name: each.transport for each in current.interfaces if each.enabled}
+        probes, devices = {}, {}
+        for interface in interfaces:
+            name, probe = interface.name, None
+            if not interface.enabled:
+                continue
+            if (device := interface.device) is not None:
+                probe = probes[device] = self._monitor.probe(device)
+            devices[name] = probe.device if probe else Device()
+            if probe and not probe.index:
+                continue
+            try:
+                plan.add(interface, probe)
+            except Refusal as refusal:
+                if strict and settled.get(name) != interface.transport:
+                    plan.abandon()
+                    raise
+                devices[name] = replace(devices[name], fault=refusal.cause.rstrip("."))
+        return Wiring(interfaces, plan, probes, devices)
+
+    def install(self, wiring: Wiring) -> None:
+        old: Mapping[Endpoint, Listener] = self.wiring.sockets.listeners
+        new = wiring.sockets.listeners
+        for endpoint, listener in old.items():
+            if endpoint not in new:
+                self._poll.unregister(listener.socket)
+                listener.socket.close()
+        self._listeners, self._senders = {}, {}
+        for endpoint, listener in new.items():
+            known = old.get(endpoint)
+            if known is None:
+                self._poll.register(listener.socket, select.EPOLLIN)
+            if known is None or known.looped != listener.looped:
+                set_multicast_loop(listener)
+            self._listeners[listener.socket.fileno()] = listener
+            if not listener.for_lies:
+                way = (listener.interface.name, endpoint.address.version == 6)
+                self._senders.setdefault(way, listener.socket)
+        served = {name for name, _ in self._senders}
+        self._unsettled = len(served) < len(wiring.devices) or (
+            self._notices is None and bool(wiring.probes)
+        )
+        wiring.sockets.adopt()
+        self.wiring = wiring
+
+    @property
+    def unsettled(self) -> bool:
+        """Whether to plan again from time to time, as no notice will say when that would help."""
+        return self._unsettled
+
+    def wake(self) -> None:
+        os.eventfd_write(self._bell, 1)
+
+    def wait(self, timeout: float) -> tuple[list[int], bool]:
+        """Return the sockets that have packets, and whether a device may have changed."""
+        ready = [fd for fd, _ in self._poll.poll(max(timeout, 0))]
+        if self._bell in ready:
+            os.eventfd_read(self._bell)
+        if stirred := self._notices in ready:
+            self._monitor.drain()
+        return ready, stirred
+
+    def read(self, ready: list[int], take: Receiver, clock: Callable[[], Now]) -> None:
+        """Pass on the packets that wait.
+
+        Sockets take turns, LIE sockets first, which keeps the order in which a neighbour sent.
+        """
+        listeners = [self._listeners[fd] for fd in ready if fd in self._listeners]
+        listeners.sort(key=lambda listener: not listener.for_lies)
+        for _ in range(_ROUNDS):
+            listeners = [each for each in listeners if self._read_one(each, take, clock())]
+            if not listeners:
+                return
+
+    def _read_one(self, listener: Listener, take: Receiver, now: Now) -> bool:
+        try:
+            data, extras, _, sender = listener.socket.recvmsg(_LARGEST_DATAGRAM, _TTL_SPACE)
+        except OSError:
+            return False
+        transport = listener.interface.transport
+        if (
+            listener.looped
+            and sender[1] == transport.flood_port
+            and transport.lie_rx_port == transport.lie_tx_port
+            and transport.lie_tx_addresses[0] in transport.lie_rx_addresses
+        ):
+            return True  # Our own multicast, come back.
+        ttl = int.from_bytes(extras[0][2], sys.byteorder) if extras else 0
+        source = sender[0].partition("%")[0]
+        take(listener.interface.name, data, source, ttl, listener.for_lies, now)
+        return True
+
+    def send(self, datagrams: Iterable[Datagram]) -> list[Datagram]:
+        """Returns those that could not be sent."""
+        failed = []
+        for datagram in datagrams:
+            interface, address, port, data = datagram
+            try:
+                self._senders[interface, ":" in address].sendto(data, (address, port))
+            except (KeyError, OSError):
+                failed.append(datagram)
+        return failed
+
+    def close(self) -> None:
+        self.install(self.plan((), strict=False))
+        self._monitor.close()
+        self._poll.close()
+        os.close(self._bell)

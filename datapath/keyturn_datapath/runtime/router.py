@@ -1,0 +1,223 @@
+"""The router on a thread of its own, and management's way in to it."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
+from math import inf
+from random import SystemRandom
+from typing import TypeVar
+
+from keyturn_datapath.rift import counters, inspection
+from keyturn_datapath.rift.checks import Change, InUse, check_change, check_config
+from keyturn_datapath.rift.clock import Now
+from keyturn_datapath.rift.config import NodeConfig
+from keyturn_datapath.rift.events import Event
+from keyturn_datapath.rift.logs import log
+from keyturn_datapath.rift.node import TICK, Node
+from keyturn_datapath.rift.selection import KeyRing
+from keyturn_datapath.rift.state import (
+    CounterState,
+    InterfaceState,
+    KeyUsage,
+    SecurityState,
+    TieState,
+)
+from keyturn_datapath.runtime.network import Network, Wiring
+
+#: After each system call the router may wait this long for a busy thread to yield the interpreter.
+#: At Python's 5 ms, the hellos of a few hundred links would take longer than their hold time.
+_SWITCH_INTERVAL = 0.0002
+
+_T = TypeVar("_T")
+
+
+def _system_clock() -> Now:
+    return Now(time.monotonic(), time.time())
+
+
+class Prepared:
+    """A configuration that has passed its checks and has its sockets. End it one way or the other
+    before preparing another."""
+
+    def __init__(self, apply: Callable[[], None], abort: Callable[[], None]) -> None:
+        #: Puts the configuration in force. Packets under a new key have left when it returns.
+        self.apply = apply
+        self.abort = abort
+
+
+class Router:
+    """Every method may be called from any thread.
+
+    One lock guards the node. Management holds it only to swap a configuration in or to copy a piece
+    of state out, never while it parses, validates or writes.
+    """
+
+    def __init__(
+        self,
+        on_event: Callable[[Event], None] = lambda event: None,
+        last_sent: Mapping[str, int] | None = None,
+        clock: Callable[[], Now] = _system_clock,
+    ) -> None:
+        """`on_event` runs on any thread, and must neither block nor call the router.
+
+        `last_sent` has the key that each chain sent before the process last stopped.
+        """
+        self._on_event, self._clock = on_event, clock
+        self._key_ring = KeyRing(last_sent or {})
+        self._lock = threading.Lock()
+        self._network = Network()
+        self._node: Node | None = None
+        self._thread = threading.Thread(target=self._run, name="rift", daemon=True)
+        self._stopping = self._preparing = self._rewire = False
+        self._retry_at = -inf
+
+    def start(self) -> None:
+        sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_INTERVAL))
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Tell the neighbours, and close every socket."""
+        if self._stopping:
+            return
+        self._apply(None, self._network.plan((), strict=False))
+        self._stopping = True
+        self._network.wake()
+        if self._thread.is_alive():
+            self._thread.join()
+        self._network.close()
+
+    def check(self, config: NodeConfig | None, change: Change | None = None) -> None:
+        """Raise the `Refusal` that `prepare` would, short of trying the ports."""
+        if config is None:
+            return
+        change, now = change or Change(), self._clock()
+        with self._lock:
+            node = self._node
+            old = node.config if node else None
+            in_use = inspection.in_use(node, now) if node else InUse({}, dict, {})
+        check_config(config, old, change)
+        check_change(config, old, change, in_use, now.wall)
+
+    def prepare(self, config: NodeConfig | None, change: Change | None = None) -> Prepared:
+        """Check a configuration and open its sockets, or raise `Refusal`. None stops routing."""
+        self.check(config, change)
+        interfaces = config.interfaces if config else ()
+        with self._lock:
+            # The sockets that the plan builds on must stay as they are until it is used.
+            self._preparing = True
+            wiring = self._network.wiring
+        if interfaces == wiring.interfaces:
+            self._abort(None)
+            return Prepared(partial(self._apply, config, None), partial(self._abort, None))
+        try:
+            wiring = self._network.plan(interfaces, strict=True)
+        except BaseException:
+            self._abort(None)
+            raise
+        return Prepared(partial(self._apply, config, wiring), partial(self._abort, wiring))
+
+    def level(self) -> int | None:
+        return self._read(lambda node: node.shared.identity.level, None)
+
+    def interface_names(self) -> tuple[str, ...]:
+        return self._read(lambda node: tuple(node.links), ())
+
+    def interfaces_on_chain(self, chain: str) -> tuple[str, ...]:
+        return self._read(lambda node: inspection.interfaces_on_chain(node, chain), ())
+
+    def interface(self, name: str) -> InterfaceState | None:
+        link = self._read(lambda node: node.links.get(name), None)
+        return self._read(lambda _: link.snapshot(self._clock()), None) if link else None
+
+    def statistics(self, interface: str) -> tuple[CounterState, ...]:
+        return self._read(lambda node: inspection.statistics(node, interface), ())
+
+    def origin_security(self) -> SecurityState | None:
+        """The origin keys, with the counters summed over all interfaces."""
+        if node := self._node:
+            # Listing a long chain takes a while, so it is done, and cached, outside the lock.
+            _ = node.shared.origin_keys.accepted_ids
+        return self._read(inspection.origin_security, None)
+
+    def key_usage(self, chain: str) -> Mapping[int, KeyUsage]:
+        """The keys of a bound chain that have been used."""
+        return self._read(lambda node: inspection.key_usage(node, chain), {})
+
+    def ties(self) -> tuple[TieState, ...]:
+        view = self._read(inspection.DatabaseView, None)
+        return view.ties(self._clock()) if view else ()
+
+    def clear_statistics(self, interface: str | None = None) -> None:
+        self._read(lambda node: inspection.clear_statistics(node, interface), None)
+
+    def _read(self, reader: Callable[[Node], _T], unconfigured: _T) -> _T:
+        with self._lock:
+            return reader(self._node) if self._node else unconfigured
+
+    def _abort(self, wiring: Wiring | None) -> None:
+        if wiring is not None:
+            wiring.sockets.abandon()
+        self._preparing = False
+        self._network.wake()
+
+    def _apply(self, config: NodeConfig | None, wiring: Wiring | None) -> None:
+        with self._lock:
+            now, node = self._clock(), self._node
+            if node and (config is None or config.system_id != node.config.system_id):
+                node.stop(now)
+                self._flush(node, now)
+                node = None
+            if config is not None:
+                node = node or Node(config.system_id, SystemRandom(), self._key_ring)
+                node.configure(config, (wiring or self._network.wiring).devices, now)
+                self._flush(node, now)
+            else:
+                self._key_ring.load({})
+            if wiring is not None:
+                self._network.install(wiring)
+            self._node, self._preparing = node, False
+            if node:
+                node.advance(now)
+                self._flush(node, now)
+        self._network.wake()
+
+    def _flush(self, node: Node, now: Now) -> None:
+        datagrams, events = node.take_output()
+        for datagram in self._network.send(datagrams):
+            if link := node.links.get(datagram.interface):
+                link.channel.counters[counters.SEND_ERRORS].add(len(datagram.data), now)
+        for event in events:
+            try:
+                self._on_event(event)
+            except Exception:
+                log.exception("A listener to the router's events failed")
+
+    def _run(self) -> None:
+        deadline = -inf
+        while not self._stopping:
+            ready, stirred = self._network.wait(min(deadline - self._clock().monotonic, TICK))
+            with self._lock:
+                self._rewire |= stirred
+                try:
+                    deadline = self._turn(self._node, ready) if self._node else inf
+                except Exception:
+                    # One bad turn must not take every adjacency with it.
+                    log.exception("The router met an internal error")
+                    deadline = self._clock().monotonic + TICK
+
+    def _turn(self, node: Node, ready: list[int]) -> float:
+        network, clock = self._network, self._clock
+        now = clock()
+        retry = network.unsettled and now.monotonic >= self._retry_at
+        if (self._rewire or retry) and not self._preparing:
+            self._rewire, self._retry_at = False, now.monotonic + TICK
+            network.install(network.plan(network.wiring.interfaces, strict=False))
+            for name, device in network.wiring.devices.items():
+                node.set_device(name, device, now)
+        network.read(ready, node.receive, clock)
+        now = clock()
+        deadline = node.advance(now)
+        self._flush(node, now)
+        return deadline
