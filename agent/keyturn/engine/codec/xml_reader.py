@@ -1,0 +1,211 @@
+"""XML to data trees."""
+
+from __future__ import annotations
+
+from typing import Any
+from xml.sax.saxutils import escape
+
+from lxml import etree
+
+from keyturn.engine.codec import reading
+from keyturn.engine.errors import Layer, Tag, YangError, quote
+from keyturn.engine.paths import Key, Step, bad_value
+from keyturn.engine.schema import (
+    ANYDATA,
+    CONTAINER,
+    LEAF,
+    LEAF_LIST,
+    LIST,
+    Module,
+    Prefixes,
+    Schema,
+    SchemaNode,
+)
+from keyturn.engine.tree import AnyData, Node
+from keyturn.engine.types import XML_SPACE, BadValue
+
+NETCONF = "urn:ietf:params:xml:ns:netconf:base:1.0"
+_HARMLESS_ATTRIBUTES = (
+    "{http://www.w3.org/XML/1998/namespace}",
+    "{http://www.w3.org/2001/XMLSchema-instance}",
+)
+# libxml2's own messages quote the document, which may be in the middle of a secret.
+_SYNTAX_ERRORS = {
+    "ENTITY": "an & must be written &amp;, and entities are not allowed",
+    "NS_ERR": "a namespace prefix is not declared, or is declared wrongly",
+    "TAG_NAME_MISMATCH": "an end tag does not match its start tag",
+    "TAG_NOT_FINISHED": "it ends before all elements are closed",
+    "NAME_REQUIRED": "a < or & in text must be written &lt; or &amp;",
+    "DOCUMENT_EMPTY": "it does not start with an element",
+    "DOCUMENT_END": "something follows the root element",
+    "ENCODING": "it is not in the encoding that it declares, or else UTF-8",
+    "INVALID_CHAR": "it holds a character that XML forbids",
+    "RESOURCE_LIMIT": "it nests deeper than 256 levels, or one value is over 10 MB",
+    "ATTRIBUTE": "an attribute is wrong",
+}
+
+
+def parse_xml(document: bytes) -> etree._Element:
+    """Return the root element, without comments. A DTD is refused. Raises YangError."""
+    parser = etree.XMLParser(
+        resolve_entities=False, remove_comments=True, remove_pis=True, collect_ids=False
+    )
+    try:
+        root = etree.fromstring(document.lstrip(), parser)
+    except etree.XMLSyntaxError as error:
+        kind = parser.error_log[0].type_name if len(parser.error_log) else "DOCUMENT_EMPTY"
+        cause = next((c for part, c in _SYNTAX_ERRORS.items() if part in kind), "check its syntax")
+        line, column = error.position
+        message = f"The XML is not well-formed at line {line}, column {column}: {cause}."
+        raise YangError(Tag.MALFORMED_MESSAGE, message, layer=Layer.RPC) from None
+    if root.getroottree().docinfo.doctype:
+        message = "A document type declaration is not allowed."
+        raise YangError(Tag.MALFORMED_MESSAGE, message, layer=Layer.RPC)
+    return root
+
+
+def split_tag(tag: object) -> tuple[str, str]:
+    """Return the namespace, empty for none, and the local name of an element or attribute."""
+    namespace, _, name = str(tag).rpartition("}")
+    return namespace[1:], name
+
+
+def xml_prefixes(schema: Schema, element: etree._Element) -> Prefixes:
+    """Return the prefixes in scope at an element.
+
+    XML libraries drop a declaration that only text uses, so one that is missing stands for the
+    one module with that prefix or name.
+    """
+    declared = element.nsmap
+
+    def resolve(prefix: str | None) -> Module | None:
+        if prefix in declared:
+            return schema.by_namespace.get(declared[prefix])
+        return schema.guess_module(prefix) if prefix else None
+
+    return resolve
+
+
+def _no_prefixes(prefix: str | None) -> None:
+    return None
+
+
+def refuse_attribute(element: etree._Element, attribute: str) -> None:
+    """Raise the error for an attribute, unless it is one that XML tools add by themselves."""
+    if not attribute.startswith(_HARMLESS_ATTRIBUTES):
+        name, owner = split_tag(attribute)[1], split_tag(element.tag)[1]
+        raise YangError(
+            Tag.UNKNOWN_ATTRIBUTE,
+            f"The attribute {quote(name)} means nothing on {owner} here.",
+            info={"bad-attribute": name, "bad-element": owner},
+        )
+
+
+class XmlReader:
+    """Reads elements as data. Raises YangError, with a path that starts below what was given.
+
+    Types, keys and choices are checked here, and the other constraints by validation.
+    """
+
+    def __init__(self, schema: Schema, *, state: bool = False) -> None:
+        self.schema = schema
+        self._state = state
+
+    def child_of(self, parent: SchemaNode, element: etree._Element) -> SchemaNode:
+        """Return the child of a schema node that an element stands for."""
+        child = parent.by_tag.get(element.tag) or self._misplaced(parent, element)  # type: ignore[arg-type]
+        if parent.config and not child.config and not self._state:
+            raise reading.read_only(child)
+        return child
+
+    def _misplaced(self, parent: SchemaNode, element: etree._Element) -> SchemaNode:
+        namespace, name = split_tag(element.tag)
+        namesake = next((child for child in parent.children if child.name == name), None)
+        if namesake and not parent.config and namespace in ("", NETCONF):
+            return namesake  # Clients leave the namespace off the parameters of operations.
+        hint = f'Did you mean <{name} xmlns="{namesake.module.namespace}">?' if namesake else None
+        error = reading.unknown_child(parent, name, hint)
+        if namespace and namespace not in self.schema.by_namespace and not parent.secret:
+            message = f"No module here has the namespace {quote(namespace)}. {hint or ''}".strip()
+            info = {**error.info, "bad-namespace": namespace[:256]}
+            raise YangError(Tag.UNKNOWN_NAMESPACE, message, info=info)
+        raise error
+
+    def value(self, schema: SchemaNode, element: etree._Element) -> Any:
+        """Return the value of one element: a container, an entry, a leaf or anydata."""
+        if schema.kind is LEAF or schema.kind is LEAF_LIST:
+            return self._leaf(schema, element)
+        if schema.kind is ANYDATA:
+            inner = (etree.tostring(child, encoding="unicode") for child in element)
+            return AnyData(xml=escape(element.text or "") + "".join(inner))
+        try:
+            node = self.node(schema, element)
+        except YangError as error:
+            raise reading.below(error, schema, self._key_if_valid(schema, element)) from None
+        for leaf in schema.keys:
+            if leaf not in node:
+                raise reading.missing_key(schema, leaf)
+        return node
+
+    def _leaf(self, schema: SchemaNode, element: etree._Element) -> Any:
+        kind, text = schema.type, element.text or ""
+        try:
+            if len(element):
+                raise BadValue("it must be text, with < written &lt;")
+            if kind.uses_prefixes:
+                return kind.parse(text, xml_prefixes(self.schema, element))
+            return kind.parse(text, _no_prefixes)
+        except BadValue as error:
+            raise bad_value(schema, text, error, (Step(schema),)) from None
+
+    def key(self, schema: SchemaNode, element: etree._Element) -> Key | None:
+        """Return the key of an entry without reading the rest; None for other nodes."""
+        if schema.kind is LEAF_LIST:
+            return (self._leaf(schema, element),)
+        values = []
+        for leaf in schema.keys:
+            if (found := element.find(leaf.tag)) is None:
+                raise reading.missing_key(schema, leaf)
+            try:
+                values.append(self._leaf(leaf, found))
+            except YangError as error:
+                raise reading.below(error, schema) from None
+        return tuple(values) or None
+
+    def _key_if_valid(self, schema: SchemaNode, element: etree._Element) -> Key | None:
+        try:
+            return self.key(schema, element)
+        except YangError:
+            return None
+
+    def node(self, schema: SchemaNode, elements: etree._Element | list[etree._Element]) -> Node:
+        """Return a node whose children are an element's children, or some elements."""
+        node = Node()
+        groups: dict[SchemaNode, list[Any]] = {}
+        by_tag = schema.by_tag
+        stray = None if isinstance(elements, list) else elements.text
+        for element in elements:
+            child = by_tag.get(element.tag)  # type: ignore[arg-type]
+            if child is None or not child.config:
+                child = self.child_of(schema, element)
+            kind = child.kind
+            if kind is not ANYDATA:
+                for attribute in element.keys():  # noqa: SIM118
+                    refuse_attribute(element, attribute)
+            value = self._leaf(child, element) if kind is LEAF else self.value(child, element)
+            if kind is LIST or kind is LEAF_LIST:
+                groups.setdefault(child, []).append(value)
+            elif child in node:
+                raise reading.repeated(child)
+            elif kind is not CONTAINER or value or child.presence:
+                node[child] = value
+            if (tail := element.tail) and tail.strip(XML_SPACE):
+                stray = tail
+        if stray and stray.strip(XML_SPACE):
+            message = f"{schema.name or 'The data'} holds elements, not text."
+            raise reading.element_error(Tag.BAD_ELEMENT, message, schema.name)
+        for child, items in groups.items():
+            node[child] = reading.collect(child, items)
+        if schema.choices and len(node) > 1:
+            reading.check_cases(node)
+        return node

@@ -1,0 +1,1 @@
+"""Compiles YANG modules, by way of pyang, into a `Schema`."""

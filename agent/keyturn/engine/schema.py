@@ -1,0 +1,237 @@
+"""The compiled schema: modules, identities and the tree of data nodes.
+
+Choices and cases never appear in data, so they are no nodes here: each node lists the cases
+that it lies in. Nothing changes once the schema is in use.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from copy import copy
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from pathlib import Path as FilePath
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from keyturn.engine.types import LeafType
+    from keyturn.engine.xpath.expression import XPath
+
+
+class Kind(Enum):
+    ROOT = auto()
+    CONTAINER = auto()
+    LIST = auto()
+    LEAF = auto()
+    LEAF_LIST = auto()
+    ANYDATA = auto()
+    OPERATION = auto()
+    """An rpc or action. Its children are the input; `output` is a node of the same name."""
+    NOTIFICATION = auto()
+
+
+# Looking a member up on an Enum is slow enough to show in the per-node loops.
+CONTAINER, LIST, LEAF, LEAF_LIST, ANYDATA = (
+    Kind.CONTAINER,
+    Kind.LIST,
+    Kind.LEAF,
+    Kind.LEAF_LIST,
+    Kind.ANYDATA,
+)
+
+
+@dataclass(frozen=True)
+class Submodule:
+    name: str
+    revision: str
+    file: FilePath
+
+
+@dataclass(eq=False)
+class Module:
+    name: str
+    revision: str
+    """Empty for a module without a revision statement."""
+    namespace: str
+    prefix: str
+    yang_version: str
+    file: FilePath
+    implemented: bool
+    features: tuple[str, ...] = ()
+    deviated_by: tuple[str, ...] = ()
+    submodules: tuple[Submodule, ...] = ()
+
+
+Prefixes = Callable[[str | None], Module | None]
+"""Resolves a prefix, or None for no prefix, in the place where a value or expression stands."""
+
+
+class Identity(str):
+    """An identity, which as a string is `module:name`."""
+
+    module: Module
+    name: str
+    ancestors: frozenset[str]
+
+
+@dataclass(frozen=True, eq=False)
+class When:
+    condition: XPath
+    on_parent: bool
+    """True under augment, uses, choice and case, where the context is the parent (7.21.5)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Must:
+    condition: XPath
+    message: str | None
+    app_tag: str | None
+
+
+@dataclass(eq=False)
+class Choice:
+    name: str
+    mandatory: bool
+    config: bool
+    within: tuple[Case, ...]
+    whens: tuple[When, ...]
+    default: Case | None = None
+    members: set[SchemaNode] = field(default_factory=set)
+
+
+@dataclass(eq=False)
+class Case:
+    name: str
+    choice: Choice
+    members: set[SchemaNode] = field(default_factory=set)
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class SchemaNode:
+    kind: Kind
+    name: str
+    module: Module
+    parent: SchemaNode | None
+    config: bool
+    description: str = ""
+    extensions: frozenset[str] = frozenset()
+    """The extension statements on this node, each as `module:name`."""
+    children: tuple[SchemaNode, ...] = ()
+    """Data nodes in the order of encoding, a list's keys first."""
+    operations: tuple[SchemaNode, ...] = ()
+    """The rpcs, actions and notifications defined here."""
+    output: SchemaNode | None = None
+    mirrors: tuple[SchemaNode, ...] = ()
+    """On the root, the nodes that `Schema.add_mirror` made."""
+    original: SchemaNode | None = None
+    """On a mirror, the node that it shows."""
+    keys: tuple[SchemaNode, ...] = ()
+    is_key: bool = False
+    presence: bool = False
+    mandatory: bool = False
+    user_ordered: bool = False
+    min_elements: int = 0
+    max_elements: int | None = None
+    unique: tuple[tuple[tuple[SchemaNode, ...], ...], ...] = ()
+    """For each unique statement, the way down to each of its leaves."""
+    type: LeafType = field(init=False)
+    default: Any = None
+    whens: tuple[When, ...] = ()
+    musts: tuple[Must, ...] = ()
+    choices: tuple[Choice, ...] = ()
+    cases: tuple[Case, ...] = ()
+    rivals: frozenset[SchemaNode] = frozenset()
+    """The siblings in other cases of the same choice, which creating this node removes."""
+    secret: bool = False
+    has_secret: bool = False
+    has_state: bool = False
+    has_default: bool = False
+    member: str = ""
+    """The name in JSON and paths: with the module's name where that differs from the parent's."""
+    by_tag: dict[str, SchemaNode] = field(default_factory=dict)
+    """Children by `{namespace}name`."""
+    by_member: dict[str, SchemaNode] = field(default_factory=dict)
+    """Children by `module:name`, and by plain name where only one has it."""
+
+    def __repr__(self) -> str:
+        return f"<{self.kind.name.lower()} {self.location}>"
+
+    def __truediv__(self, names: str) -> SchemaNode:
+        """Return a descendant, as in `chains / "key-chain/key"`. Raises KeyError."""
+        node = self
+        for name in names.split("/"):
+            found = node.by_member.get(name) or node.operation(name)
+            if found is None:
+                raise KeyError(f"{node.location} has no child {name}")
+            node = found
+        return node
+
+    def operation(self, name: str) -> SchemaNode | None:
+        """Return the rpc, action or notification here called `module:name` or `name`."""
+        return next((op for op in self.operations if name in (op.qualified, op.name)), None)
+
+    @property
+    def qualified(self) -> str:
+        return f"{self.module.name}:{self.name}"
+
+    @property
+    def tag(self) -> str:
+        return f"{{{self.module.namespace}}}{self.name}"
+
+    @property
+    def location(self) -> str:
+        return "/" + "/".join(node.member for node in self.lineage())
+
+    @property
+    def is_implicit(self) -> bool:
+        """Whether this is a non-presence container, which means nothing by itself."""
+        return self.kind is CONTAINER and not self.presence
+
+    def lineage(self) -> tuple[SchemaNode, ...]:
+        """Return the nodes from the top level down to this one."""
+        return (*self.parent.lineage(), self) if self.parent else ()
+
+    def walk(self) -> Iterator[SchemaNode]:
+        """Yield this node and every data node below it."""
+        yield self
+        for child in self.children:
+            yield from child.walk()
+
+
+@dataclass(eq=False)
+class Schema:
+    root: SchemaNode
+    modules: dict[str, Module]
+    by_namespace: dict[str, Module]
+    identities: dict[str, Identity]
+
+    def __truediv__(self, names: str) -> SchemaNode:
+        """Return a node, as in `schema / "module:top/child"`. Raises KeyError."""
+        return self.root / names
+
+    def add_mirror(self, original: SchemaNode, name: str) -> None:
+        """Serve a top-level container's operational data, read-only, under a second name too.
+
+        No module defines the mirror, so only a read that names it returns it.
+        """
+        mirror = copy(original)
+        mirror.name, mirror.config, mirror.original = name, False, original
+        mirror.member = mirror.qualified
+        self.root.mirrors += (mirror,)
+        self.root.by_tag[mirror.tag] = self.root.by_member[mirror.member] = mirror
+        self.root.by_member.setdefault(name, mirror)
+
+    def guess_module(self, prefix: str) -> Module | None:
+        """Return the one module that has this prefix or name, for a prefix nobody declared."""
+        found = [m for m in self.modules.values() if prefix in (m.prefix, m.name)]
+        return found[0] if len(found) == 1 else None
+
+    def json_prefixes(self, default: Module | None = None) -> Prefixes:
+        """Return the prefixes of RFC 7951, which are module names."""
+
+        def resolve(prefix: str | None) -> Module | None:
+            if prefix is None:
+                return default
+            return self.modules.get(prefix) or self.guess_module(prefix)
+
+        return resolve

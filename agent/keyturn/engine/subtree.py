@@ -1,0 +1,135 @@
+"""Subtree filters (RFC 6241 section 6)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from lxml import etree
+
+from keyturn.engine.codec.xml_reader import NETCONF, split_tag, xml_prefixes
+from keyturn.engine.schema import LEAF, LEAF_LIST, Prefixes, Schema, SchemaNode
+from keyturn.engine.types import XML_SPACE, BadValue
+from keyturn.engine.view import Cursor, View
+
+_PROTOCOL_NAMESPACES = ("", NETCONF)
+
+
+@dataclass(frozen=True)
+class FilterNode:
+    """A selection node, a content match node (with `text`) or a containment node."""
+
+    name: str
+    namespace: str | None
+    """None matches any."""
+    text: str | None = field(default=None, repr=False)
+    prefixes: Prefixes = lambda prefix: None
+    children: tuple[FilterNode, ...] = ()
+
+
+def read_filter(schema: Schema, parent: etree._Element) -> tuple[FilterNode, ...]:
+    """Return the filter that the children of an element, such as `<filter>`, make up."""
+    nodes = []
+    for element in parent.iterchildren("*"):
+        # An attribute match expression selects nothing here, as data has no attributes.
+        namespace, name = ("", "") if element.attrib else split_tag(element.tag)
+        children = read_filter(schema, element)
+        text = element.text or ""
+        nodes.append(
+            FilterNode(
+                name,
+                # Clients often write a filter without a namespace inside one with NETCONF's.
+                None if namespace in _PROTOCOL_NAMESPACES else namespace,
+                text if not children and text.strip(XML_SPACE) else None,
+                xml_prefixes(schema, element),
+                children,
+            )
+        )
+    return tuple(nodes)
+
+
+def read_json_filter(
+    schema: Schema, members: dict[str, Any], namespace: str | None = None
+) -> tuple[FilterNode, ...]:
+    """Return the filter that an object makes up, in which `{}` or `[null]` selects a node."""
+    nodes = []
+    for member, value in members.items():
+        prefix, colon, name = member.rpartition(":")
+        module = schema.modules.get(prefix)
+        own = (module.namespace if module else prefix) if colon else namespace
+        for item in value if isinstance(value, list) and value else [value]:
+            if isinstance(item, dict):
+                nodes.append(FilterNode(name, own, children=read_json_filter(schema, item, own)))
+            elif item is None or item == [] or item == "":
+                nodes.append(FilterNode(name, own))
+            else:
+                text = str(item).lower() if isinstance(item, bool) else str(item)
+                nodes.append(FilterNode(name, own, text, schema.json_prefixes()))
+    return tuple(nodes)
+
+
+def select_subtree(view: View, nodes: Sequence[FilterNode]) -> Iterator[Cursor]:
+    """Yield the nodes that a filter selects. An empty filter selects nothing."""
+    for node in nodes:
+        yield from _within(view.root, [node]) if node.text is None else _matches(view.root, node)
+
+
+def _named(parent: SchemaNode, node: FilterNode) -> list[SchemaNode]:
+    if node.namespace is None:
+        return [child for child in (*parent.children, *parent.mirrors) if child.name == node.name]
+    child = parent.by_tag.get(f"{{{node.namespace}}}{node.name}")
+    return [child] if child else []
+
+
+def _values(leaf: SchemaNode, node: FilterNode) -> list[Any]:
+    """Return the values that a content match stands for: as written, and without outer space."""
+    values = []
+    for text in dict.fromkeys((node.text or "", (node.text or "").strip(XML_SPACE))):
+        try:
+            values.append(leaf.type.parse(text, node.prefixes))
+        except BadValue:
+            continue
+    return list(dict.fromkeys(values))
+
+
+def _matches(parent: Cursor, node: FilterNode) -> list[Cursor]:
+    return [
+        cursor
+        for leaf in _named(parent.schema, node)
+        if leaf.kind in (LEAF, LEAF_LIST)
+        for cursor in parent.select(leaf)
+        if cursor.value in _values(leaf, node)
+    ]
+
+
+def _candidates(parent: Cursor, schema: SchemaNode, node: FilterNode) -> list[Cursor]:
+    """Return a child's instances, going straight to the entry if the filter gives its keys."""
+    keys: list[tuple[Any, ...]] = [()]
+    for leaf in schema.keys:
+        given = [c for c in node.children if c.text is not None and leaf in _named(schema, c)]
+        if not given:
+            return parent.select(schema)
+        keys = [(*key, value) for key in keys for value in _values(leaf, given[0])]
+    return [cursor for key in keys for cursor in parent.select(schema, key or None)]
+
+
+def _within(parent: Cursor, nodes: Sequence[FilterNode]) -> Iterator[Cursor]:
+    matched: list[Cursor] = []
+    for node in nodes:
+        if node.text is not None:
+            if not (found := _matches(parent, node)):
+                return
+            matched += found
+    others = [node for node in nodes if node.text is None]
+    if not others:
+        yield parent
+        return
+    yield from matched
+    for node in others:
+        for schema in _named(parent.schema, node):
+            if not node.children:
+                yield from parent.select(schema)
+            elif schema.children:
+                for cursor in _candidates(parent, schema, node):
+                    yield from _within(cursor, node.children)
