@@ -1,0 +1,1 @@
+"""Running, candidate and startup: locks, the commit pipeline and the store on disk."""

@@ -1,0 +1,50 @@
+"""The candidate, which follows running so that committing it never undoes another's change."""
+
+from keyturn.datastore.running import Version
+from keyturn.engine.edit import share
+from keyturn.engine.errors import Tag, YangError
+from keyturn.engine.paths import Path, format_path
+from keyturn.engine.rebase import Conflict, rebase
+from keyturn.engine.tree import Node
+
+
+class Candidate:
+    def __init__(self, running: Version) -> None:
+        self.current = running
+        self._base = running.tree
+        self._conflict: Path | None = None
+
+    @property
+    def is_modified(self) -> bool:
+        return self.current.tree is not self._base
+
+    def reset(self, running: Version) -> None:
+        self.current, self._base, self._conflict = running, running.tree, None
+
+    def set(self, tree: Node, running: Version) -> None:
+        if tree is not self.current.tree:
+            self.current = Version.of(share(self._base, tree))
+            self.follow(running)
+
+    def follow(self, running: Version) -> None:
+        """Take in what changed in running. After a conflict the candidate stays as it was."""
+        if not self.is_modified:
+            self.reset(running)
+        elif running.tree is not self._base:
+            try:
+                tree = rebase(self._base, running.tree, self.current.tree)
+            except Conflict as conflict:
+                self._conflict = conflict.path
+            else:
+                self.current, self._base, self._conflict = Version.of(tree), running.tree, None
+
+    def to_commit(self) -> Node:
+        if self._conflict is not None:
+            raise YangError(
+                Tag.OPERATION_FAILED,
+                f"{format_path(self._conflict)} changed in running after the candidate changed it"
+                " too. Discard the candidate's changes and make them again.",
+                self._conflict,
+                app_tag="candidate-conflict",
+            )
+        return self.current.tree

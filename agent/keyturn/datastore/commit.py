@@ -1,0 +1,66 @@
+"""A commit, and the parts of the server that take part in one."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import cached_property
+from typing import Protocol
+
+from keyturn.datastore.session import Session
+from keyturn.engine.diff import Change, changes
+from keyturn.engine.tree import Node
+
+
+class Cause(Enum):
+    REQUEST = auto()
+    START = auto()
+    """The node starts. `old` is empty, and `new` is what the store held or was filled with."""
+    ROLLBACK = auto()
+    """A confirmed commit is undone."""
+
+
+@dataclass(eq=False)
+class Commit:
+    """A change of running. The two trees share all that did not change."""
+
+    old: Node
+    new: Node
+    session: Session | None
+    cause: Cause = Cause.REQUEST
+    time: float = field(default_factory=time.time)
+    notes: dict[str, str | None] = field(default_factory=dict)
+    """Facts that `prepare` wants stored with the commit, unencrypted. None deletes one."""
+    seconds: float = 0.0
+    """How long it took, once it is done."""
+
+    @cached_property
+    def changes(self) -> list[Change]:
+        return list(changes(self.old, self.new))
+
+
+class Prepared(Protocol):
+    """Exactly one of the two is called, and neither may fail."""
+
+    def apply(self) -> None: ...
+
+    def abort(self) -> None: ...
+
+
+class Participant:
+    """Override what you need. Calls come one at a time, and never on the event loop's thread."""
+
+    def rewrite(self, old: Node, new: Node) -> Node:
+        """Return the tree to keep in place of one just edited, in any datastore. May refuse."""
+        return new
+
+    def check(self, commit: Commit) -> None:
+        """Raise what `prepare` would, with no effects. Only for validate and test-only."""
+
+    def prepare(self, commit: Commit) -> Prepared | None:
+        """Do all that can fail, or raise YangError. The new tree is valid by the schema."""
+        return None
+
+    def committed(self, commit: Commit) -> None:
+        """Take note of a commit that is stored and in force."""

@@ -1,0 +1,118 @@
+"""The configuration datastores together, and the rules on who may change which and when."""
+
+from __future__ import annotations
+
+from keyturn.datastore.candidate import Candidate
+from keyturn.datastore.commit import Cause
+from keyturn.datastore.confirmation import Confirm, Pending, check_claim
+from keyturn.datastore.locks import Locks, Name, held_by
+from keyturn.datastore.running import Running, Version
+from keyturn.datastore.session import Session
+from keyturn.datastore.store import Store
+from keyturn.engine.edit import share
+from keyturn.engine.errors import Layer, Tag, YangError
+from keyturn.engine.schema import Schema
+from keyturn.engine.tree import NOTHING, Node
+
+
+class Datastores:
+    """Any thread may call `version` and read attributes; only one may call the rest.
+
+    With `distinct_startup`, running is stored only by copying it to startup.
+    """
+
+    def __init__(self, schema: Schema, store: Store, *, distinct_startup: bool = False) -> None:
+        self.running = Running(schema, store)
+        self.candidate = Candidate(self.running.current)
+        self.locks = Locks()
+        self.pending: Pending | None = None
+        self.names = tuple(name for name in Name if distinct_startup or name is not Name.STARTUP)
+        self._durable = not distinct_startup
+
+    def start(self, initial: Node | None = None) -> None:
+        """Put the stored configuration in force, or store an initial one and put that in force."""
+        running = self.running
+        tree = running.stored.tree if initial is None else running.settled(NOTHING, initial)
+        running.commit(tree, None, Cause.START, save=True)
+        self.candidate.reset(running.current)
+
+    def version(self, name: Name) -> Version:
+        if name not in self.names:
+            message = "This server has no distinct startup datastore: each commit is durable."
+            raise YangError(Tag.INVALID_VALUE, message, layer=Layer.PROTOCOL)
+        if name is Name.CANDIDATE:
+            return self.candidate.current
+        return self.running.stored if name is Name.STARTUP else self.running.current
+
+    def _check_configurable(self, name: Name) -> None:
+        self.version(name)
+        if name in (Name.INTENDED, Name.OPERATIONAL):
+            message = f"The {name} datastore can only be read."
+            raise YangError(Tag.INVALID_VALUE, message, layer=Layer.PROTOCOL)
+
+    def check_writable(self, name: Name, session: Session) -> None:
+        self._check_configurable(name)
+        self.locks.check(name, session)
+        # A rollback would undo the change, and a stored one would outlive the rollback.
+        pending = self.pending
+        if pending and (
+            name is Name.STARTUP or (name is Name.RUNNING and pending.session is not session)
+        ):
+            raise pending.refusal(Tag.IN_USE)
+
+    def write(self, name: Name, tree: Node, session: Session) -> None:
+        """Replace a datastore's content, once `check_writable` has passed."""
+        if name is Name.CANDIDATE:
+            self.candidate.set(tree, self.running.current)
+        elif name is Name.STARTUP:
+            self.running.validator.validate(tree, self.running.current.tree)
+            self.running.save(tree)
+        else:
+            tree = share(self.running.current.tree, tree)
+            self.running.commit(tree, session, save=self._durable and not self.pending)
+            self.candidate.follow(self.running.current)
+
+    def to_commit(self, session: Session, persist_id: str | None) -> Node:
+        """Return what a commit by this session would make running, if it may commit."""
+        self.locks.check(Name.RUNNING, session)
+        self.locks.check(Name.CANDIDATE, session)
+        check_claim(self.pending, session, persist_id)
+        return self.candidate.to_commit()
+
+    def commit(self, tree: Node, session: Session, confirm: Confirm | None) -> None:
+        before = self.pending.before if self.pending else self.running.current.tree
+        self.running.commit(tree, session, save=self._durable and confirm is None)
+        self.pending = Pending(before, session, confirm) if confirm else None
+        self.candidate.reset(self.running.current)
+
+    def roll_back(self, session: Session | None) -> None:
+        """Undo the pending confirmed commit."""
+        assert self.pending is not None
+        self.running.commit(self.pending.before, session, Cause.ROLLBACK, save=False)
+        self.pending = None
+        self.candidate.follow(self.running.current)
+
+    def discard(self, session: Session) -> None:
+        self.locks.check(Name.CANDIDATE, session)
+        self.candidate.reset(self.running.current)
+
+    def lock(self, name: Name, session: Session) -> None:
+        self._check_configurable(name)
+        self.locks.check_free(name)
+        if name is Name.CANDIDATE and self.candidate.is_modified:
+            message = "The candidate has uncommitted changes. Commit or discard them first."
+            raise held_by(Tag.LOCK_DENIED, message, 0)
+        if name is Name.RUNNING and self.pending and self.pending.session is not session:
+            raise self.pending.refusal(Tag.LOCK_DENIED)
+        self.locks.take(name, session)
+
+    def unlock(self, name: Name, session: Session) -> None:
+        self._check_configurable(name)
+        self.locks.release(name, session)
+        if name is Name.CANDIDATE:  # RFC 6241 8.3.5.2
+            self.candidate.reset(self.running.current)
+
+    def release_locks(self, session: Session) -> None:
+        for name, lock in list(self.locks.held.items()):
+            if lock.session is session:
+                self.unlock(name, session)

@@ -1,0 +1,122 @@
+"""The running configuration and its commit pipeline: validate, prepare, store, apply."""
+
+from __future__ import annotations
+
+import logging
+import secrets
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+from keyturn.datastore.commit import Cause, Commit, Participant
+from keyturn.datastore.session import Session
+from keyturn.datastore.store import Store, StoreError
+from keyturn.engine.errors import Tag, YangError
+from keyturn.engine.schema import Schema
+from keyturn.engine.tree import NOTHING, Node
+from keyturn.engine.validation import Validator
+
+log = logging.getLogger("keyturn.datastore")
+
+
+@dataclass(frozen=True)
+class Version:
+    """One state of a datastore."""
+
+    tree: Node
+    tag: str
+    """Random, so that it says nothing of the content."""
+    time: float
+
+    @classmethod
+    def of(cls, tree: Node) -> Version:
+        return cls(tree, secrets.token_hex(8), time.time())
+
+
+class Running:
+    """`current`, `stored` and `notes` may be read on any thread; the rest is for the writer's."""
+
+    def __init__(self, schema: Schema, store: Store) -> None:
+        self.validator = Validator(schema)
+        self.participants: list[Participant] = []
+        self.current = Version.of(NOTHING)
+        tree, self.notes = store.load(schema)
+        self.stored = Version.of(tree)
+        self._store = store
+        self._unsaved_notes: dict[str, str | None] = {}
+
+    def settled(self, old: Node, new: Node) -> Node:
+        """Return an edited tree as it is to be kept."""
+        new = self.validator.settle(old, new)
+        for participant in self.participants:
+            new = participant.rewrite(old, new)
+        return new
+
+    def check(self, tree: Node, session: Session) -> None:
+        """Raise whatever would refuse a commit of this tree, short of trying it."""
+        commit = Commit(self.current.tree, tree, session)
+        self.validator.validate(tree, commit.old)
+        for participant in self.participants:
+            participant.check(commit)
+
+    def commit(
+        self, tree: Node, session: Session | None, cause: Cause = Cause.REQUEST, *, save: bool
+    ) -> None:
+        """Make a tree the running one, wholly or, with a YangError, not at all."""
+        began = time.perf_counter()
+        commit = Commit(self.current.tree, tree, session, cause)
+        if tree is commit.old and cause is not Cause.START:
+            if save:
+                self.save(tree)
+            return
+        self.validator.validate(tree, None if cause is Cause.START else commit.old)
+        with ExitStack() as undo:
+            ready = []
+            for participant in self.participants:
+                if prepared := participant.prepare(commit):
+                    undo.callback(prepared.abort)
+                    ready.append(prepared)
+            if save:
+                self.save(tree, commit.notes)
+            else:
+                self._unsaved_notes |= commit.notes
+            undo.pop_all()
+        for prepared in ready:
+            prepared.apply()
+        self._remember(commit.notes)
+        self.current = Version.of(tree)
+        commit.seconds = time.perf_counter() - began
+        for participant in self.participants:
+            try:
+                participant.committed(commit)
+            except Exception:  # The commit stands, so its client must not hear that it failed.
+                log.exception("%s failed after a commit", type(participant).__name__)
+
+    def save(self, tree: Node, notes: Mapping[str, str | None] | None = None) -> None:
+        """Make a tree the one that the next start finds."""
+        try:
+            self._store.write(self.stored.tree, tree, {**self._unsaved_notes, **(notes or {})})
+        except StoreError as error:
+            log.error("%s", error)
+            cause = str(error).rpartition(": ")[2]
+            message = f"The change could not be stored ({cause}), so nothing was changed."
+            raise YangError(Tag.OPERATION_FAILED, message) from None
+        self._unsaved_notes = {}
+        if tree is not self.stored.tree:
+            self.stored = Version.of(tree)
+
+    def save_notes(self, notes: Mapping[str, str | None]) -> None:
+        """Store notes outside a commit. A failure is logged."""
+        self._remember(notes)
+        try:
+            self._store.write(NOTHING, NOTHING, notes)
+        except StoreError as error:
+            log.error("%s", error)
+
+    def _remember(self, notes: Mapping[str, str | None]) -> None:
+        for name, value in notes.items():
+            if value is None:
+                self.notes.pop(name, None)
+            else:
+                self.notes[name] = value

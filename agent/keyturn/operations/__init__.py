@@ -1,0 +1,1 @@
+"""Get, edit, commit and rpc: one implementation under NETCONF and RESTCONF."""

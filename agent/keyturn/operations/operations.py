@@ -1,0 +1,93 @@
+"""All that a protocol server may ask of the node."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from keyturn.datastore.commit import Participant
+from keyturn.datastore.datastores import Datastores
+from keyturn.datastore.locks import Name
+from keyturn.datastore.session import Session
+from keyturn.engine.compiler.statements import Features
+from keyturn.engine.content import assemble
+from keyturn.engine.errors import Layer, Tag, YangError
+from keyturn.engine.paths import Path
+from keyturn.engine.schema import Schema, SchemaNode
+from keyturn.engine.state import StateProviders
+from keyturn.engine.tree import Node, build
+from keyturn.operations import base_events
+from keyturn.operations.access import AccessControl
+from keyturn.operations.events import Events
+from keyturn.operations.library import Library
+from keyturn.operations.reads import Query, Reads
+from keyturn.operations.sessions import Sessions
+from keyturn.operations.writes import Writes
+
+MODULES: Features = {"ietf-yang-library": (), "ietf-datastores": (), base_events.MODULE: ()}
+
+
+@dataclass(frozen=True)
+class Call:
+    """One invocation of an rpc or action."""
+
+    session: Session
+    path: Path
+    input: Node
+
+
+Handler = Callable[[Call], Awaitable[Mapping[str, Any] | None]]
+"""Returns the output, as `tree.build` takes it, or raises YangError."""
+
+
+class Operations:
+    """Made and used on the event loop.
+
+    Before `start`, the node's parts register here: `join` for commits, `state` for state,
+    `handlers` for rpcs and actions, and `access` for access control.
+    """
+
+    def __init__(self, schema: Schema, datastores: Datastores) -> None:
+        self.schema = schema
+        self.datastores = datastores
+        self.access = AccessControl()
+        self.state = StateProviders()
+        self.handlers: dict[SchemaNode, Handler] = {}
+        self.events = Events(asyncio.get_running_loop())
+        self.library = Library(schema, datastores.names, self.state)
+        announcer = base_events.BaseEvents(schema, self.events)
+        self.reads = Reads(schema, datastores, self.state, lambda who: self.access.gate(who))
+        self.writes = Writes(datastores, lambda: self.access, self._visible, announcer)
+        self.sessions = Sessions(self.writes, announcer)
+        self.join(announcer)
+
+    def join(self, participant: Participant) -> None:
+        self.datastores.running.participants.append(participant)
+
+    async def start(self, initial: Node | None = None) -> None:
+        await self.writes.run(lambda: self.datastores.start(initial))
+
+    def close(self) -> None:
+        self.reads.close()
+        self.writes.close()
+
+    def _visible(self, session: Session, source: Name) -> Node:
+        view = self.reads.view(session, Query(source))
+        return assemble(view, [view.root])
+
+    def authorize(self, session: Session, path: Path) -> None:
+        """Check that a session may use an operation that a protocol carries out by itself."""
+        self.access.check_operation(session, path)
+
+    async def invoke(self, session: Session, path: Path, parameters: Node) -> Node:
+        """Run the rpc or action at the end of a path, and return its output."""
+        operation = path[-1].schema
+        self.authorize(session, path)
+        running = self.datastores.running
+        running.validator.validate_operation(running.current.tree, path, parameters)
+        if (handler := self.handlers.get(operation)) is None or operation.output is None:
+            message = f"Nothing on this node carries out {operation.qualified}."
+            raise YangError(Tag.OPERATION_NOT_SUPPORTED, message, path, layer=Layer.PROTOCOL)
+        return build(operation.output, await handler(Call(session, path, parameters)) or {})

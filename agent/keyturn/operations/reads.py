@@ -1,0 +1,170 @@
+"""Reading: from a query to the data that its author may see."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+from keyturn.datastore.datastores import Datastores
+from keyturn.datastore.locks import Name
+from keyturn.datastore.session import Session
+from keyturn.engine.content import Fields, assemble, content
+from keyturn.engine.entries import Entries
+from keyturn.engine.paths import Path
+from keyturn.engine.schema import LEAF_LIST, LIST, Schema
+from keyturn.engine.state import StateProviders
+from keyturn.engine.subtree import FilterNode, select_subtree
+from keyturn.engine.tree import Annotated, Annotation, Node, count_entries
+from keyturn.engine.view import Cursor, Defaults, Gate, TooLarge, View
+from keyturn.engine.xpath.expression import XPath
+
+T = TypeVar("T")
+Filter = Sequence[FilterNode] | XPath | None
+
+_QUICK_ENTRIES = 100
+"""A read of more list entries than this leaves the event loop, so that it delays nobody."""
+
+
+@dataclass(frozen=True)
+class Query:
+    """`<get>` and a default GET read OPERATIONAL, which has state and never has secrets."""
+
+    source: Name = Name.OPERATIONAL
+    config: bool = True
+    state: bool = True
+    defaults: Defaults = Defaults.EXPLICIT
+    default_mark: Annotation | None = None
+    """Written on values that are there by default: report-all-tagged, or an origin."""
+    origin: Annotation | None = None
+    """Written on the outermost configuration nodes."""
+    depth: int | None = None
+    memo: Mapping[object, Any] = field(default_factory=dict)
+    """What state providers should know of this request."""
+
+
+def select(view: View, chosen: Filter) -> Iterable[Cursor]:
+    if chosen is None:
+        return [view.root]
+    return chosen.select(view.root) if isinstance(chosen, XPath) else select_subtree(view, chosen)
+
+
+class Reads:
+    """Each read takes `encode`, so that a large reply is also encoded off the event loop."""
+
+    def __init__(
+        self,
+        schema: Schema,
+        datastores: Datastores,
+        state: StateProviders,
+        gate: Callable[[Session], Gate],
+    ) -> None:
+        self._schema = schema
+        self._datastores = datastores
+        self._state = state
+        self._gate = gate
+        self._threads = ThreadPoolExecutor(2, "reader")
+
+    def view(self, session: Session, query: Query) -> View:
+        operational = query.source is Name.OPERATIONAL
+        return View(
+            self._schema,
+            self._datastores.version(query.source).tree,
+            config=query.config,
+            state=self._state if operational and query.state else None,
+            secrets=not operational,
+            gate=self._gate(session),
+            defaults=query.defaults,
+            default_mark=query.default_mark,
+            memo=dict(query.memo),
+        )
+
+    async def filtered(
+        self, session: Session, query: Query, chosen: Filter, encode: Callable[[Node], T]
+    ) -> T:
+        """Encode the tree, from the root, that a filter selects. None selects all."""
+
+        def read(view: View) -> T:
+            tree = assemble(view, _weighed(view, select(view, chosen)), query.depth)
+            if origin := query.origin:
+                tree = Node({c: Annotated(v, origin) if c.config else v for c, v in tree.items()})
+            return encode(tree)
+
+        return await self._run(session, query, read, slow=isinstance(chosen, XPath))
+
+    async def resource(
+        self,
+        session: Session,
+        query: Query,
+        path: Path,
+        encode: Callable[[Any], T],
+        fields: Fields | None = None,
+    ) -> T:
+        """Encode the value at a path, which is None where there is nothing to see.
+
+        A last step without a key gives all entries. A leaf that is not set gives its default
+        (RFC 8040 3.5.4), and an empty non-presence container gives an empty node.
+        """
+
+        def read(view: View) -> T:
+            found = _weighed(view, view.find(path)) or _implied(view, path)
+            values = {c.key: content(c, query.depth, fields) for c in found}
+            value = _joined(path, {key: v for key, v in values.items() if v is not None})
+            if value is None and found and found[0].schema.is_implicit:
+                value = Node()
+            if value is not None and query.origin and path and path[-1].schema.config:
+                value = Annotated(value, query.origin)
+            return encode(value)
+
+        return await self._run(session, query, read, slow=False)
+
+    async def _run(
+        self, session: Session, query: Query, read: Callable[[View], T], *, slow: bool
+    ) -> T:
+        if not slow:
+            view = self.view(session, query)
+            view.patience = _QUICK_ENTRIES
+            try:
+                return read(view)
+            except TooLarge:
+                pass
+        loop = asyncio.get_running_loop()
+        return await loop.run_in_executor(self._threads, read, self.view(session, query))
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+
+
+def _weighed(view: View, cursors: Iterable[Cursor]) -> list[Cursor]:
+    found = list(cursors)
+    if view.patience is not None:
+        left = view.patience
+        for cursor in found:
+            if (left := left - count_entries(cursor.value, left)) < 0:
+                raise TooLarge
+    return found
+
+
+def _implied(view: View, path: Path) -> list[Cursor]:
+    """Return what a path names only by default: a default value, or an empty container."""
+    if view.fills_defaults:
+        return []
+    filled = replace(view, defaults=Defaults.REPORT_ALL)
+    found = filled.find(path)
+    for cursor in found:
+        cursor.view = view
+    return found
+
+
+def _joined(path: Path, values: dict[Any, Any]) -> Any:
+    if not values or not path or path[-1].key is not None:
+        return next(iter(values.values()), None)
+    kind = path[-1].schema.kind
+    if kind is LIST:
+        return Entries.of(values, ordered=True)
+    if kind is LEAF_LIST:
+        items, first = tuple(key[0] for key in values), next(iter(values.values()))
+        return Annotated(items, first.annotation) if isinstance(first, Annotated) else items
+    return values[None]
