@@ -1,0 +1,21 @@
+"""The modules that the bindings implement, and what the schema must know about them."""
+
+from keyturn.engine.compiler.statements import Features
+from keyturn.engine.schema import SchemaNode
+
+MODULES: Features = {
+    "iana-if-type": (),
+    "ietf-interfaces": ("if-mib",),
+    "ietf-key-chain": None,
+    "ietf-system": (),
+    "keyturn-deviations": (),
+    "keyturn-key-chain": (),
+    "keyturn-rift": (),
+}
+
+SPELLINGS = {"ietf-key-chain:clear-text": "ietf-key-chain:cleartext"}
+"""As the draft that became RFC 8177 spelled it."""
+
+
+def is_secret(node: SchemaNode) -> bool:
+    return any(above.qualified == "ietf-key-chain:key-string" for above in node.lineage())

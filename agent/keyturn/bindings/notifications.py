@@ -1,0 +1,71 @@
+"""keyturn's own notifications."""
+
+from collections.abc import Sequence
+
+from keyturn.bindings.values import address, boundary
+from keyturn.engine.schema import Schema
+from keyturn.engine.types import EMPTY
+from keyturn.operations.events import Events
+from keyturn_datapath.keychain.watch import ChainEvent, KeyExpiring, SendKeyMoved
+from keyturn_datapath.rift.events import AdjacencyChanged, AuthenticationFailed, SendKeyChanged
+
+
+class Notifications:
+    """Any thread may call."""
+
+    def __init__(self, schema: Schema, events: Events) -> None:
+        self._publish = events.publish
+        self._send_key_changed = schema / "keyturn-key-chain:send-key-changed"
+        self._key_expiring = schema / "keyturn-key-chain:key-expiring"
+        self._no_valid_key = schema / "keyturn-key-chain:no-valid-key"
+        self._adjacency_changed = schema / "keyturn-rift:adjacency-changed"
+        self._authentication_failure = schema / "keyturn-rift:authentication-failure"
+
+    def chain_event(self, chain: str, event: ChainEvent) -> None:
+        if isinstance(event, SendKeyMoved):
+            self.send_key_changed(chain, event.old_key_id, event.new_key_id, ())
+        elif isinstance(event, KeyExpiring):
+            members = {
+                "key-chain": chain,
+                "key-id": event.key_id,
+                "expires": boundary(event.expires),
+                "next-send-key-id": event.next_key_id,
+            }
+            self._publish(self._key_expiring, members)
+        else:
+            members = {"key-chain": chain, "kept-key-id": event.kept_key_id}
+            self._publish(self._no_valid_key, members)
+
+    def send_key_changed(
+        self, chain: str, old: int | None, new: int | None, senders: Sequence[SendKeyChanged]
+    ) -> None:
+        interfaces = [sender.interface for sender in senders]
+        members = {
+            "key-chain": chain,
+            "old-key-id": old,
+            "new-key-id": new,
+            "keyturn-rift:interface": sorted({name for name in interfaces if name is not None}),
+            "keyturn-rift:origin": EMPTY if None in interfaces else None,
+        }
+        self._publish(self._send_key_changed, members)
+
+    def adjacency_changed(self, event: AdjacencyChanged) -> None:
+        members = {
+            "interface": event.interface,
+            "old-state": event.old_state.value,
+            "new-state": event.new_state.value,
+            "neighbor-system-id": event.neighbor_system_id,
+            "reason": event.reason or None,
+        }
+        self._publish(self._adjacency_changed, members)
+
+    def authentication_failed(self, event: AuthenticationFailed) -> None:
+        members = {
+            "interface": event.interface,
+            "source": address(event.source),
+            "key-id": event.key_id,
+            "counter": str(event.counter),
+            "reason": event.cause,
+            "suppressed": event.suppressed,
+        }
+        self._publish(self._authentication_failure, members)

@@ -1,0 +1,161 @@
+"""The router's state as `keyturn-rift` shows it, each piece read only when it is asked for."""
+
+from decimal import Decimal
+from functools import lru_cache
+from math import ceil
+from typing import Any
+
+from keyturn.bindings.values import address, timestamp
+from keyturn.engine.schema import Schema, SchemaNode
+from keyturn.engine.state import StateProviders
+from keyturn.engine.tree import NOTHING, Node, build
+from keyturn.engine.view import Cursor
+from keyturn_datapath.rift.packets import Direction, TieType
+from keyturn_datapath.rift.state import (
+    CounterState,
+    InterfaceState,
+    NeighborState,
+    SecurityState,
+    TieState,
+)
+from keyturn_datapath.runtime import Router
+
+Members = dict[str, Any]
+
+_DIRECTIONS = {int(each): each.name.lower() for each in Direction}
+_TIE_TYPES = {int(each): each.name.lower().replace("_", "-") for each in TieType}
+_COUNTER32 = 1 << 32
+_HIGHEST_RATE = 1e15
+
+
+class RiftState:
+    def __init__(self, schema: Schema, router: Router) -> None:
+        self._router = router
+        self._rift = rift = schema / "keyturn-rift:rift"
+        self._link = rift / "interface"
+        self._origin = rift / "origin-authentication"
+        self._origin_chain = self._origin / "key-chain"
+        self._chain = schema / "ietf-key-chain:key-chains/key-chain"
+        self._node_counter = rift / "security/counter"
+        self._link_counter = self._link / "security/counter"
+        self._traffic_counter = self._link / "statistics/counter"
+        self._chain_link_counter = self._chain / "keyturn-rift:interface/security/counter"
+        self._chain_origin_counter = self._chain / "keyturn-rift:origin/counter"
+
+    def register(self, state: StateProviders) -> None:
+        state.provide(self._rift, ["node-level"], self._level)
+        state.provide(self._rift, ["security"], self._node_security)
+        state.provide(self._rift, ["tie"], self._ties)
+        adjacency = ("state", "down-reason", "flaps", "neighbor", "security")
+        state.provide(self._link, adjacency, self._adjacency)
+        state.provide(self._link, ["statistics"], self._statistics)
+        state.provide(self._chain, ["keyturn-rift:interface"], self._chain_interfaces)
+        state.provide(self._chain, ["keyturn-rift:origin"], self._chain_origin)
+
+    def _level(self, cursor: Cursor) -> Members:
+        return {"node-level": self._router.level()}
+
+    def _node_security(self, cursor: Cursor) -> Members:
+        security = self._router.origin_security()
+        return {"security": security and _security(security, self._node_counter)}
+
+    def _ties(self, cursor: Cursor) -> Members:
+        ties = sorted(self._router.ties(), key=lambda tie: tie.id)
+        return {"tie": [_tie(tie) for tie in ties if tie.id.tietype in _TIE_TYPES]}
+
+    def _adjacency(self, cursor: Cursor) -> Members:
+        link = self._router.interface(_name(cursor))
+        return _interface(link, self._link_counter, cursor.view.now) if link else {}
+
+    def _statistics(self, cursor: Cursor) -> Members:
+        counters = self._router.statistics(_name(cursor))
+        return {"statistics": {"counter": [_counter(self._traffic_counter, c) for c in counters]}}
+
+    def _chain_interfaces(self, cursor: Cursor) -> Members | Node:
+        names = self._router.interfaces_on_chain(_name(cursor))
+        if not names:
+            return NOTHING
+        now, counter = cursor.view.now, self._chain_link_counter
+        links = filter(None, map(self._router.interface, names))
+        rows = [{"name": link.name, **_interface(link, counter, now)} for link in links]
+        return {"keyturn-rift:interface": rows}
+
+    def _chain_origin(self, cursor: Cursor) -> Members | Node:
+        selection = cursor.view.tree.get(self._rift, NOTHING).get(self._origin, NOTHING)
+        if selection.get(self._origin_chain) != _name(cursor):
+            return NOTHING
+        security = self._router.origin_security()
+        return {"keyturn-rift:origin": security and _security(security, self._chain_origin_counter)}
+
+
+def _name(cursor: Cursor) -> str:
+    assert cursor.key is not None
+    name: str = cursor.key[0]
+    return name
+
+
+def _rate(per_second: float | None) -> Decimal | None:
+    return None if per_second is None else Decimal(f"{min(per_second, _HIGHEST_RATE):.2f}")
+
+
+@lru_cache(maxsize=512)  # Most counters are zero, and the rest change far less than they are read.
+def _counter(schema: SchemaNode, counter: CounterState) -> Node:
+    members = {
+        "name": counter.name,
+        "packets": counter.packets,
+        "bytes": counter.bytes,
+        "packet-rate": _rate(counter.packet_rate),
+        "byte-rate": _rate(counter.byte_rate),
+        "last-change": timestamp(counter.last_change),
+    }
+    return build(schema, members)
+
+
+def _security(security: SecurityState, counter_schema: SchemaNode) -> Members:
+    return {
+        "key-chain": security.key_chain,
+        "send-key-id": security.send_key_id,
+        "accept-key-id": security.accept_key_ids,
+        "send-key-source": security.send_key_source.value,
+        "accept-key-source": security.accept_key_source.value,
+        "counter": [_counter(counter_schema, counter) for counter in security.counters],
+    }
+
+
+def _neighbor(neighbor: NeighborState) -> Members:
+    return {
+        "system-id": neighbor.system_id,
+        "name": neighbor.name,
+        "node-level": neighbor.level,
+        "address": address(neighbor.address),
+        "outer-key-id": neighbor.outer_key_id,
+        "up-since": timestamp(neighbor.up_since),
+    }
+
+
+def _interface(link: InterfaceState, counter_schema: SchemaNode, now: float) -> Members:
+    nonces = {
+        "last-received-lie": link.nonces.last_received_lie,
+        "last-sent": link.nonces.last_sent,
+        "next-increase": max(ceil(link.nonces.next_increase - now), 0),
+    }
+    return {
+        "state": link.state.value,
+        "down-reason": link.down_reason,
+        "flaps": link.flaps % _COUNTER32,
+        "neighbor": link.neighbor and _neighbor(link.neighbor),
+        "security": {**_security(link.security, counter_schema), "nonces": nonces},
+    }
+
+
+def _tie(tie: TieState) -> Members:
+    return {
+        "direction": _DIRECTIONS[tie.id.direction],
+        "originator": tie.id.originator,
+        "type": _TIE_TYPES[tie.id.tietype],
+        "number": tie.id.tie_nr,
+        "sequence": tie.sequence,
+        "remaining-lifetime": tie.remaining_lifetime,
+        "origin-key-id": tie.origin_key_id,
+        "live": tie.live,
+    }

@@ -1,0 +1,34 @@
+"""The clock and platform of `ietf-system`."""
+
+import os
+import time
+from typing import Any
+
+from keyturn.bindings.values import timestamp
+from keyturn.engine.schema import Schema
+from keyturn.engine.state import StateProviders
+from keyturn.engine.view import Cursor
+from keyturn_datapath.keychain import format_time
+
+
+def register_system_state(schema: Schema, state: StateProviders) -> None:
+    state.provide(schema.root, ["ietf-system:system-state"], _system_state)
+
+
+def _system_state(cursor: Cursor) -> dict[str, Any]:
+    host = os.uname()
+    booted = time.time() - time.clock_gettime(time.CLOCK_BOOTTIME)
+    return {
+        "ietf-system:system-state": {
+            "platform": {
+                "os-name": host.sysname,
+                "os-release": host.release,
+                "os-version": host.version,
+                "machine": host.machine,
+            },
+            "clock": {
+                "current-datetime": timestamp(cursor.view.now),
+                "boot-datetime": format_time(round(booted)),
+            },
+        }
+    }

@@ -1,0 +1,170 @@
+"""Nodes without their servers, in the test's own process, and the JSON of chains and links."""
+
+import asyncio
+import socket
+import time
+from contextlib import asynccontextmanager
+from functools import cache
+
+import orjson
+
+import keyturn_models
+from keyturn.bindings import modules
+from keyturn.bindings.service import Bindings
+from keyturn.datastore.datastores import Datastores
+from keyturn.datastore.locks import Name
+from keyturn.datastore.session import Session
+from keyturn.datastore.store import Store
+from keyturn.demo.node import free_ports
+from keyturn.engine.codec.json_reader import JsonReader
+from keyturn.engine.codec.json_writer import JsonWriter
+from keyturn.engine.compiler.loader import load_schema
+from keyturn.engine.edit import Edit, Operation
+from keyturn.engine.paths import parse_path
+from keyturn.operations.operations import MODULES, Operations
+from keyturn.operations.reads import Query
+from keyturn_datapath.keychain import format_time
+
+CHAINS = "/ietf-key-chain:key-chains"
+RIFT = "/keyturn-rift:rift"
+SESSION = Session("admin", "netconf", id=1)
+
+
+def in_seconds(seconds):
+    return format_time(round(time.time() + seconds, 3))
+
+
+def span(start=None, end=None, **more):
+    ends = {"start-date-time": start, "end-date-time": end}
+    return {name: value for name, value in ends.items() if value} | more
+
+
+def key(key_id, secret=None, *, send=None, accept=None, algorithm="hmac-sha-256", **more):
+    """Return a key. A secret of bytes becomes a hexadecimal-string."""
+    secret = f"secret number {key_id}" if secret is None else secret
+    form = {"keystring": secret} if type(secret) is str else {"hexadecimal-string": secret.hex(":")}
+    entry = {"key-id": str(key_id), "crypto-algorithm": algorithm, "key-string": form}
+    if send or accept:
+        entry["lifetime"] = {"send-lifetime": send or {}, "accept-lifetime": accept or {}}
+    return entry | more
+
+
+def chain(*keys, name="c", **more):
+    return {"ietf-key-chain:key-chains": {"key-chain": [{"name": name, "key": keys, **more}]}}
+
+
+def link_ends():
+    """Return the transports for the two ends of a loopback link."""
+    ports = free_ports(4, socket.SOCK_DGRAM)
+    return [
+        {
+            "lie-rx-address": ["127.0.0.1"],
+            "lie-tx-address": ["127.0.0.1"],
+            "lie-rx-port": ports[end],
+            "lie-tx-port": ports[1 - end],
+            "flood-port": ports[2 + end],
+        }
+        for end in (0, 1)
+    ]
+
+
+def rift(level, transport, **more):
+    """Return a node with the one interface if0, whose outer keys are those of chain c."""
+    return {
+        "ietf-interfaces:interfaces": {
+            "interface": [{"name": "if0", "type": "iana-if-type:other"}]
+        },
+        "keyturn-rift:rift": {
+            "system-id": str(100 + level),
+            "configured-level": level,
+            "outer-authentication": {"key-chain": "c"},
+            "interface": [{"name": "if0", "transport": transport}],
+            **more,
+        },
+    }
+
+
+@cache
+def schema():
+    return load_schema(
+        keyturn_models.search_path(),
+        {**MODULES, **modules.MODULES},
+        is_secret=modules.is_secret,
+        spellings=modules.SPELLINGS,
+    )
+
+
+def tree(members):
+    return JsonReader(schema()).node(schema().root, orjson.loads(orjson.dumps(members)))
+
+
+class Agent:
+    def __init__(self, operations):
+        self.operations = operations
+
+    async def merge(self, members, target=Name.RUNNING, **options):
+        edit = Edit((), Operation.MERGE, tree(members))
+        await self.operations.writes.edit(SESSION, target, [edit], **options)
+
+    async def delete(self, path):
+        edit = Edit(parse_path(schema(), path), Operation.DELETE)
+        await self.operations.writes.edit(SESSION, Name.RUNNING, [edit])
+
+    async def get(self, path, source=Name.OPERATIONAL):
+        """Return the JSON of a container, a leaf, an entry or all entries, or None."""
+        steps = parse_path(schema(), path)
+        value = await self.operations.reads.resource(SESSION, Query(source), steps, lambda v: v)
+        if value is None:
+            return None
+        member = JsonWriter(schema()).member(steps[-1].schema, value)
+        [found] = orjson.loads(orjson.dumps(member)).values()
+        return found[0] if steps[-1].key else found
+
+    async def chain(self, name="c", source=Name.OPERATIONAL):
+        return await self.get(f"{CHAINS}/key-chain[name='{name}']", source)
+
+    async def link(self):
+        return await self.get(f"{RIFT}/interface[name='if0']")
+
+    async def until(self, path, condition):
+        """Return the value at a path once it meets a condition."""
+        async with asyncio.timeout(30):
+            while not condition(value := await self.get(path)):
+                await asyncio.sleep(0.02)
+        return value
+
+    async def three_way(self):
+        await self.until(f"{RIFT}/interface[name='if0']/state", "three-way".__eq__)
+
+    def notifications(self, name):
+        """Return the time and content of each notification of one kind so far."""
+        return [
+            (event.time, JsonWriter(schema()).object(event.schema, event.content))
+            for event in self.operations.events.log
+            if event.schema.name == name
+        ]
+
+    async def notified(self, name, count=1):
+        async with asyncio.timeout(30):
+            while len(self.notifications(name)) < count:
+                await asyncio.sleep(0.02)
+        return self.notifications(name)[count - 1]
+
+
+@asynccontextmanager
+async def agent_in(directory, prepare=None):
+    """Yield an agent whose store, and key-encryption key `kek`, are in a directory."""
+    directory.mkdir(exist_ok=True)
+    store = Store(directory / "store.db", bytes(32))
+    operations = Operations(schema(), Datastores(schema(), store))
+    bindings = Bindings(operations, directory / "kek")
+    try:
+        if prepare:
+            prepare(operations)
+        await bindings.start()
+        await operations.start()
+        yield Agent(operations)
+    finally:
+        await bindings.stop()
+        operations.close()
+        store.close()
