@@ -1,0 +1,1 @@
+"""A node's directory, its users and their logins, and the audit log."""

@@ -1,0 +1,15 @@
+"""The YANG modules that this package implements."""
+
+from keyturn.engine.compiler.statements import Features
+from keyturn.engine.schema import SchemaNode
+
+MODULES: Features = {
+    "ietf-system": ("authentication", "local-users"),
+    "iana-crypt-hash": ("crypt-hash-sha-256", "crypt-hash-sha-512"),
+    "ietf-netconf-acm": (),
+}
+
+
+def is_secret(node: SchemaNode) -> bool:
+    """Password hashes are secrets, though ietf-system lets everybody read them."""
+    return node.qualified == "ietf-system:password"

@@ -1,0 +1,61 @@
+"""The users in a configuration (RFC 7317), and what is asked of a new password or key."""
+
+from collections.abc import Iterator
+
+from keyturn.datastore.commit import Participant
+from keyturn.engine.diff import changed_entries
+from keyturn.engine.edit import Edit, Operation, apply_edits
+from keyturn.engine.entries import NO_ENTRIES, Entries
+from keyturn.engine.errors import Tag, YangError
+from keyturn.engine.paths import Path, Step
+from keyturn.engine.schema import Schema
+from keyturn.engine.tree import NOTHING, Node, Rewritten, find
+from keyturn.security import passwords
+
+
+class Users(Participant):
+    def __init__(self, schema: Schema) -> None:
+        self.schema = schema / "ietf-system:system/authentication/user"
+        self.password = self.schema / "password"
+        self._keys = self.schema / "authorized-key"
+        self._key_data = self._keys / "key-data"
+        self.list_path: Path = tuple(map(Step, self.schema.lineage()))
+
+    def path(self, name: str) -> Path:
+        return (*self.list_path[:-1], Step(self.schema, (name,)))
+
+    def all(self, tree: Node) -> Entries:
+        return find(tree, self.list_path) or NO_ENTRIES
+
+    def password_hash(self, tree: Node, name: str) -> str | None:
+        stored: str | None = (self.all(tree).get((name,)) or NOTHING).get(self.password)
+        return stored
+
+    def public_keys(self, tree: Node, name: str) -> Iterator[bytes]:
+        user = self.all(tree).get((name,)) or NOTHING
+        return (key.get(self._key_data) for key in user.get(self._keys, NO_ENTRIES).values())
+
+    def rewrite(self, old: Node, new: Node) -> Node:
+        """Hash passwords that came in clear, so that no datastore ever holds one."""
+        edits = []
+        for (name,), before, after in changed_entries(self.all(old), self.all(new)):
+            previous = (before or NOTHING).get(self.password)
+            given = (after or NOTHING).get(self.password)
+            if given is not None and given is not previous:
+                path = (*self.path(name), Step(self.password))
+                if (stored := _to_store(given, previous, path)) is not given:
+                    edits.append(Edit(path, Operation.REPLACE, stored))
+        return apply_edits(new, edits)
+
+
+def _to_store(given: str, previous: str | None, path: Path) -> str:
+    password = given.removeprefix(passwords.CLEAR)
+    is_clear = given.startswith(passwords.CLEAR)
+    if fault := passwords.password_fault(password) if is_clear else passwords.hash_fault(given):
+        raise YangError(Tag.INVALID_VALUE, f"This password cannot be used: {fault}.", path)
+    if not is_clear:
+        return given
+    # Sending the same password again changes nothing, unless that would confirm a guess.
+    if previous and type(given) is not Rewritten and passwords.verify_password(password, previous):
+        return previous
+    return passwords.hash_password(password)
