@@ -77,7 +77,11 @@ class Datastores:
         self.locks.check(Name.RUNNING, session)
         self.locks.check(Name.CANDIDATE, session)
         check_claim(self.pending, session, persist_id)
-        return self.candidate.to_commit()
+        return self.merged_candidate()
+
+    def merged_candidate(self) -> Node:
+        """Return the candidate, settled again as it may have taken in changes from running."""
+        return self.running.settled(self.running.current.tree, self.candidate.to_commit())
 
     def commit(self, tree: Node, session: Session, confirm: Confirm | None) -> None:
         before = self.pending.before if self.pending else self.running.current.tree

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
+from urllib.parse import quote as percent_encode
 
 from keyturn.engine.errors import Tag, YangError, quote
 from keyturn.engine.schema import LEAF_LIST, LIST, Module, Prefixes, Schema, SchemaNode
@@ -72,6 +73,16 @@ def _format(
 def format_path(path: Path) -> str:
     """Return a path in JSON's form, such as `/module:top/list[name='a']/leaf`."""
     return _format(path, lambda node: node.member, lambda leaf, value: leaf.type.text(value))
+
+
+def format_resource(path: Path) -> str:
+    """Return a path as a RESTCONF resource identifier, such as `/module:top/list=a,1/leaf`."""
+    parts = []
+    for schema, key in path:
+        leaves = zip(schema.keys or (schema,), key or (), strict=False)
+        values = ",".join(percent_encode(leaf.type.text(value), safe="") for leaf, value in leaves)
+        parts.append(f"/{schema.member}" if key is None else f"/{schema.member}={values}")
+    return "".join(parts) or "/"
 
 
 def format_xml_path(path: Path) -> tuple[str, dict[str, Module]]:

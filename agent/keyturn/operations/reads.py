@@ -35,6 +35,8 @@ class Query:
     source: Name = Name.OPERATIONAL
     config: bool = True
     state: bool = True
+    secrets: bool = True
+    """False keeps secrets out of a configuration datastore too."""
     defaults: Defaults = Defaults.EXPLICIT
     default_mark: Annotation | None = None
     """Written on values that are there by default: report-all-tagged, or an origin."""
@@ -74,7 +76,7 @@ class Reads:
             self._datastores.version(query.source).tree,
             config=query.config,
             state=self._state if operational and query.state else None,
-            secrets=not operational,
+            secrets=query.secrets and not operational,
             gate=self._gate(session),
             defaults=query.defaults,
             default_mark=query.default_mark,

@@ -139,7 +139,7 @@ class Writes:
                 replace = Edit((), Operation.REPLACE, source)
                 tree = self._edited(session, running.current.tree, [replace])
             elif source is Name.CANDIDATE:
-                tree = self._datastores.candidate.to_commit()
+                tree = self._datastores.merged_candidate()
             else:
                 tree = self._datastores.version(source).tree
             running.check(tree, session)

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
-from pyang import context, error, repository, util
+from pyang import context, error, repository, util, yang_parser
 
 from keyturn.engine.compiler.leaf_types import TypeCompiler
 from keyturn.engine.compiler.nodes import NodeCompiler, summarise
@@ -47,20 +47,23 @@ def load_schema(
 ) -> Schema:
     """Compile modules and what they import. Raises SchemaError.
 
-    The modules in `files` are implemented with all their features. `is_secret` picks the nodes
-    whose values no error may repeat. `spellings` maps other names that input may use for an
-    identity to its own, both as `module:name`.
+    The modules in `files` are implemented with all their features, except for copies of those
+    that `implement` names or imports. `is_secret` picks the nodes whose values no error may
+    repeat. `spellings` maps other names that input may use for an identity to its own, both as
+    `module:name`.
     """
     search = os.pathsep.join(map(str, directories))
     parsed = context.Context(_Repository(search, use_env=False, no_path_recurse=True))
     features = dict(implement)
+    built_in = _find_with_imports(parsed, implement)
     for file in files:
-        source = parsed.add_module(str(file), read_module_text(file))
-        if source is not None and source.keyword == "module":
-            features.setdefault(source.arg, None)
-    for name in features:
-        if not parsed.get_module(name) and not parsed.search_module(error.Position(name), name):
-            _raise_errors(parsed)
+        source = yang_parser.YangParser().parse(parsed, str(file), read_module_text(file))
+        if source is not None and source.arg not in built_in:
+            parsed.revs[source.arg] = [(util.get_latest_revision(source), None)]
+            if parsed.add_parsed_module(source) and source.keyword == "module":
+                features[source.arg] = None
+    _raise_errors(parsed)
+    _find_with_imports(parsed, features)
     # pyang applies deviations as it meets them, so they must come after every augment.
     parsed.modules = dict(
         sorted(parsed.modules.items(), key=lambda m: bool(m[1].search("deviation")))
@@ -73,6 +76,21 @@ def load_schema(
     while missing := set(_targets(Context(sources, features), "augment")) - features.keys():
         features.update(dict.fromkeys(missing, ()))
     return _assemble(Context(sources, features), is_secret, spellings or {})
+
+
+def _find_with_imports(parsed: context.Context, names: Iterable[str]) -> set[str]:
+    """Parse some modules and all that they import or include, and return all the names."""
+    found: set[str] = set()
+    pending = [(name, error.Position(name)) for name in names]
+    while pending:
+        name, position = pending.pop(0)
+        if name not in found:
+            found.add(name)
+            source = parsed.search_module(position, name)
+            _raise_errors(parsed)
+            needs = source.search("import") + source.search("include")
+            pending += [(needed.arg, needed.pos) for needed in needs]
+    return found
 
 
 def _raise_errors(parsed: context.Context) -> None:

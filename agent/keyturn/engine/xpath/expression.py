@@ -40,8 +40,8 @@ class XPath:
         except XPathError as error:
             raise _refusal(error) from None
 
-    def _run(self, context: Cursor) -> Evaluation:
-        return Evaluation(context, self._prefixes, self._budget)
+    def _run(self, context: Cursor, budget: int | None = None) -> Evaluation:
+        return Evaluation(context, self._prefixes, budget or self._budget)
 
     def select(self, context: Cursor) -> list[Cursor]:
         try:
@@ -49,8 +49,8 @@ class XPath:
         except XPathError as error:
             raise _refusal(error) from None
 
-    def is_true(self, context: Cursor) -> bool:
+    def is_true(self, context: Cursor, budget: int | None = None) -> bool:
         try:
-            return to_boolean(self._run(context).value(self.expression, context))
+            return to_boolean(self._run(context, budget).value(self.expression, context))
         except XPathError as error:
             raise _refusal(error) from None

@@ -1,0 +1,1 @@
+"""The `keyturn` command. Each module here lists its subcommands in `COMMANDS`."""

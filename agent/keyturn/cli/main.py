@@ -1,0 +1,70 @@
+"""The entry point. Subcommands import what is slow only when they run."""
+
+import importlib
+import os
+import pkgutil
+import sys
+import traceback
+from typing import Annotated
+
+import typer
+
+from keyturn import cli
+from keyturn.cli.failure import Failure
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"keyturn {version('keyturn')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Show the version and exit.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    """A RIFT routing node whose keys are managed over NETCONF and RESTCONF."""
+
+
+def application() -> typer.Typer:
+    app = typer.Typer(
+        callback=_options,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for module in pkgutil.iter_modules(cli.__path__, f"{cli.__name__}."):
+        for name, command in getattr(importlib.import_module(module.name), "COMMANDS", {}).items():
+            if isinstance(command, typer.Typer):
+                app.add_typer(command, name=name)
+            else:
+                app.command(name)(command)
+    return app
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, Failure):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    # The text of an exception that nobody expected may quote a secret, so only its place shows.
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    where = f"{os.path.basename(place.filename)}, line {place.lineno}"
+    return f"internal error: {type(error).__name__} in {where}. Set KEYTURN_TRACEBACK=1 for more."
+
+
+def main() -> None:
+    try:
+        application()(prog_name="keyturn")
+    except Exception as error:
+        if os.environ.get("KEYTURN_TRACEBACK"):
+            raise
+        print(f"keyturn: {_explain(error)}", file=sys.stderr)
+        sys.exit(error.exit_code if isinstance(error, Failure) else 1)

@@ -1,0 +1,12 @@
+"""The YANG modules that subscriptions implement."""
+
+from keyturn.engine.compiler.statements import Features
+
+BASE = "ietf-subscribed-notifications"
+PUSH = "ietf-yang-push"
+
+MODULES: Features = {
+    BASE: ("encode-json", "encode-xml", "replay", "subtree", "xpath"),
+    PUSH: ("on-change",),
+    "keyturn-subscription-deviations": (),
+}
