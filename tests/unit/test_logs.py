@@ -2,8 +2,10 @@
 
 import json
 import logging
+import os
+from concurrent.futures import ThreadPoolExecutor
 
-from keyturn.monitoring.logs import JsonFormatter, TextFormatter
+from keyturn.monitoring.logs import BackgroundHandler, JsonFormatter, TextFormatter
 
 
 def record(message, *arguments):
@@ -32,3 +34,20 @@ def test_a_sentence_is_not_mistaken_for_fields():
     entry = json.loads(JsonFormatter().format(record("refused a=b because of c")))
     assert entry["message"] == "refused a=b because of c"
     assert "fields" not in entry
+
+
+def test_a_stalled_reader_blocks_nobody_and_learns_what_it_missed():
+    reading, writing = os.pipe()
+    handler = BackgroundHandler(writing, capacity=10)
+    for _ in range(500):
+        handler.handle(record("x" * 4096))
+    with open(reading) as pipe, ThreadPoolExecutor() as pool:
+        output = pool.submit(pipe.read)
+        handler.close()
+        os.close(writing)
+        lines = output.result().splitlines()
+    dropped = [
+        int(line.partition("=")[2]) for line in lines if line.startswith("log-lines-dropped")
+    ]
+    assert dropped
+    assert lines.count("x" * 4096) + sum(dropped) == 500

@@ -1,0 +1,103 @@
+"""The node's metrics in Prometheus's text format."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from prometheus_client import generate_latest
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.process_collector import ProcessCollector
+from prometheus_client.registry import Collector
+
+from keyturn.monitoring.commit_times import CommitTimes
+from keyturn.monitoring.readings import ChainReading, LinkReading, Readings
+from keyturn_datapath.keychain import ProblemKind
+from keyturn_datapath.rift.state import LinkState
+
+_TOTAL = "total-authentication-errors"
+_ACCEPTED = "-fingerprint-accepted"
+
+
+@dataclass(frozen=True)
+class _Scrape(Collector):
+    readings: Readings
+    commits: CommitTimes
+
+    def collect(self) -> Iterator[Metric]:
+        links = list(self.readings.links())
+        yield from _adjacencies(links)
+        yield from _authentication(links)
+        yield from _chains(list(self.readings.chains()), self.readings.now)
+        buckets, seconds = self.commits.histogram()
+        text = "Time from the start of a commit until it is stored and in force."
+        yield HistogramMetricFamily("keyturn_commit_duration_seconds", text, buckets, seconds)
+        yield from ProcessCollector(registry=None).collect()
+
+
+def render(readings: Readings, commits: CommitTimes) -> bytes:
+    return generate_latest(_Scrape(readings, commits))
+
+
+def _adjacencies(links: Sequence[LinkReading]) -> list[Metric]:
+    states = GaugeMetricFamily(
+        "keyturn_adjacency_state",
+        "1 for the state that a link is in, 0 for the others.",
+        labels=["interface", "state"],
+    )
+    flaps = CounterMetricFamily(
+        "keyturn_adjacency_flaps", "Times that a link has left three-way.", labels=["interface"]
+    )
+    for link in links:
+        for state in LinkState if link.state else ():
+            states.add_metric([link.name, state.value], link.state == state.value)
+        if link.flaps is not None:
+            flaps.add_metric([link.name], link.flaps)
+    return [states, flaps]
+
+
+def _authentication(links: Sequence[LinkReading]) -> list[Metric]:
+    errors = CounterMetricFamily(
+        "keyturn_authentication_errors", "Packets refused.", labels=["interface", "cause"]
+    )
+    accepted = CounterMetricFamily(
+        "keyturn_authentication_accepted",
+        "Fingerprints accepted. A TIE has an outer and an origin one.",
+        labels=["interface", "fingerprint"],
+    )
+    for link in links:
+        for name, packets in link.counters.items():
+            if name.endswith(_ACCEPTED):
+                accepted.add_metric([link.name, name.removesuffix(_ACCEPTED)], packets)
+            elif name != _TOTAL:
+                errors.add_metric([link.name, name], packets)
+    return [errors, accepted]
+
+
+def _chains(chains: Sequence[ChainReading], now: float) -> list[Metric]:
+    def gauge(name: str, text: str, *labels: str) -> GaugeMetricFamily:
+        return GaugeMetricFamily(f"keyturn_key_chain_{name}", text, labels=["chain", *labels])
+
+    in_use = gauge("in_use", "1 if the router takes keys from the chain.")
+    timed = gauge("follows_lifetimes", "1 if the router lets the chain's lifetimes choose a key.")
+    valid = gauge("valid_seconds", "Seconds until the chain has no key that is valid for sending.")
+    age = gauge("send_key_age_seconds", "Age of the oldest key that is being sent.")
+    key_id = gauge("send_key_id", "The key that the chain's lifetimes choose for sending.")
+    problems = gauge("problems", "Problems of the chain, present and to come.", "kind")
+    for chain in chains:
+        labels = [chain.name]
+        in_use.add_metric(labels, chain.in_use)
+        timed.add_metric(labels, chain.follows_lifetimes)
+        if chain.valid_until is not None:
+            valid.add_metric(labels, max(chain.valid_until - now, 0))
+        if chain.send_key_since is not None:
+            age.add_metric(labels, max(now - chain.send_key_since, 0))
+        if chain.send_key_id is not None:
+            key_id.add_metric(labels, chain.send_key_id)
+        for kind in ProblemKind:
+            if count := chain.problems.count(kind.value):
+                problems.add_metric([chain.name, kind.value], count)
+    return [in_use, timed, valid, age, key_id, problems]

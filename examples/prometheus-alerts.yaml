@@ -1,0 +1,61 @@
+# Alert rules for keyturn. List this file under rule_files in prometheus.yml.
+groups:
+  - name: keyturn
+    rules:
+      - alert: KeyturnChainHasNoValidKey
+        expr: keyturn_key_chain_valid_seconds == 0 and keyturn_key_chain_follows_lifetimes == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "Chain {{ $labels.chain }} on {{ $labels.instance }} has no key that is valid for sending."
+          description: "It goes on with its last key or sends nothing, as last-key-expiry says. Run keyturn rollover."
+
+      - alert: KeyturnChainRunsOut
+        expr: 0 < keyturn_key_chain_valid_seconds < 14 * 86400 and keyturn_key_chain_follows_lifetimes == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "Chain {{ $labels.chain }} on {{ $labels.instance }} has no valid key in {{ $value | humanizeDuration }}."
+          description: "Run keyturn rollover, or close the gap in its schedule."
+
+      - alert: KeyturnSendKeyIsOld
+        expr: keyturn_key_chain_send_key_age_seconds > 180 * 86400 and keyturn_key_chain_in_use == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "Chain {{ $labels.chain }} on {{ $labels.instance }} has sent one key for {{ $value | humanizeDuration }}."
+          description: "Run keyturn rollover."
+
+      - alert: KeyturnAuthenticationErrors
+        expr: increase(keyturn_authentication_errors_total[5m]) > 10
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} refuses packets on {{ $labels.interface }}: {{ $labels.cause }}."
+          description: "Look the cause up in docs/troubleshooting.md."
+
+      - alert: KeyturnUnsignedPacketsAccepted
+        expr: increase(keyturn_authentication_accepted_total{fingerprint="empty-outer"}[10m]) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} accepts unsigned packets on {{ $labels.interface }}."
+          description: "Bind a key chain, and take id 0 out of accept-key once the neighbor signs."
+
+      - alert: KeyturnAdjacencyDown
+        expr: keyturn_adjacency_state{state="three-way"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.interface }} on {{ $labels.instance }} is not three-way."
+          description: "The interface's down-reason says why."
+
+      - alert: KeyturnAdjacencyFlaps
+        expr: increase(keyturn_adjacency_flaps_total[15m]) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.interface }} on {{ $labels.instance }} keeps leaving three-way."
+
+      - alert: KeyturnCommitsAreSlow
+        expr: histogram_quantile(0.9, rate(keyturn_commit_duration_seconds_bucket[15m])) > 2.5
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Commits on {{ $labels.instance }} take {{ $value | humanizeDuration }}. Check its disk."
