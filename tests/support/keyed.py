@@ -4,7 +4,7 @@ import asyncio
 import socket
 import time
 from contextlib import asynccontextmanager
-from functools import cache
+from functools import cache, wraps
 
 import orjson
 
@@ -28,6 +28,11 @@ from keyturn_datapath.keychain import format_time
 CHAINS = "/ietf-key-chain:key-chains"
 RIFT = "/keyturn-rift:rift"
 SESSION = Session("admin", "netconf", id=1)
+
+
+def in_process(test):
+    """Make a coroutine a test that runs in an event loop of its own."""
+    return wraps(test)(lambda *arguments, **fixtures: asyncio.run(test(*arguments, **fixtures)))
 
 
 def in_seconds(seconds):

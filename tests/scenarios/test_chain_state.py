@@ -1,0 +1,211 @@
+"""What the operational tree and the notifications say of key chains."""
+
+import asyncio
+import hmac
+import time
+
+import pytest
+
+from keyturn.bindings import chain_config, watcher
+from keyturn.datastore.locks import Name
+from keyturn.engine.errors import Tag, YangError
+from keyturn.engine.paths import format_path
+from keyturn_datapath.keychain import parse_time
+from tests.support.keyed import (
+    CHAINS,
+    agent_in,
+    chain,
+    in_process,
+    in_seconds,
+    key,
+    link_ends,
+    rift,
+    span,
+)
+
+OWN = "keyturn-key-chain:"
+PAST, LATER, LAST = "2020-01-01T00:00:00Z", "2090-01-01T00:00:00Z", "2099-01-01T00:00:00Z"
+
+
+@in_process
+async def test_state_shows_the_schedule_and_its_problems_in_utc(tmp_path):
+    async with agent_in(tmp_path) as agent:
+        await agent.merge(
+            chain(
+                key(1, "one", send=span(PAST, "2090-01-01T09:01:00.5+09:01")),
+                key(2, send=span("2090-01-01T00:00:01-00:00", duration=60), accept=span(LAST)),
+            )
+        )
+        state = await agent.chain()
+    assert (state[OWN + "send-key-id"], state[OWN + "next-change"]) == ("1", LATER[:-1] + ".5Z")
+    assert OWN + "next-send-key-id" not in state
+    assert [
+        (p["kind"], p["from"][11:], p.get("until", "")[11:]) for p in state[OWN + "problem"]
+    ] == [
+        ("send-gap", "00:00:00.5Z", "00:00:01Z"),
+        ("sent-not-accepted", "00:00:01Z", "00:01:01Z"),
+        ("expiry", "00:01:01Z", ""),
+    ]
+    active = [(k["send-lifetime-active"], k["accept-lifetime-active"]) for k in state["key"]]
+    assert active == [(True, True), (False, False)]
+    check = hmac.digest(b"one", b"keyturn check value", "sha256")[:3].hex(":")
+    assert state["key"][0][OWN + "check-value"] == check
+    assert "key-string" not in state["key"][0]
+    assert parse_time(state[OWN + "clock"]) == pytest.approx(time.time(), abs=60)
+
+
+@in_process
+async def test_tolerance_widens_acceptance_only_and_revocation_ends_both(tmp_path):
+    ended, never = span(PAST, in_seconds(-10)), span(in_seconds(-10), None)
+    never["end-date-time"] = never["start-date-time"]
+    keys = key(1, send=ended, accept=ended), key(2, send=never, accept=never), key(3, revoked=True)
+    async with agent_in(tmp_path) as agent:
+        await agent.merge(chain(*keys, **{"accept-tolerance": {"duration": 3600}}))
+        state = await agent.chain()
+        await agent.merge(chain(**{"last-key-expiry": "drop"}))
+        assert OWN + "send-key-id" not in await agent.chain()
+    active = [(k["send-lifetime-active"], k["accept-lifetime-active"]) for k in state["key"]]
+    assert active == [(False, True), (False, False), (False, False)]
+    assert state[OWN + "send-key-id"] == "1"
+
+
+@pytest.mark.parametrize("dry_run", [False, True])
+@pytest.mark.parametrize(
+    ("lifetime", "app_tag", "leaf"),
+    [
+        (span(LATER, PAST), "lifetime-ends-before-start", "end-date-time"),
+        (span(PAST, "2020-01-01T00:30:00+01:00"), "lifetime-ends-before-start", "end-date-time"),
+        (span(duration=60), "duration-without-start", "duration"),
+    ],
+)
+@in_process
+async def test_an_impossible_lifetime_is_refused(tmp_path, lifetime, app_tag, leaf, dry_run):
+    async with agent_in(tmp_path) as agent:
+        with pytest.raises(YangError) as refused:
+            await agent.merge(chain(key(1), key(2, accept=lifetime)), dry_run=dry_run)
+        assert await agent.chain() is None
+    assert (refused.value.tag, refused.value.app_tag) == (Tag.INVALID_VALUE, app_tag)
+    assert format_path(refused.value.path) == (
+        f"{CHAINS}/key-chain[name='c']/key[key-id='2']/lifetime/accept-lifetime/{leaf}"
+    )
+
+
+@in_process
+async def test_the_drafts_spelling_of_cleartext_is_read(tmp_path):
+    async with agent_in(tmp_path) as agent:
+        await agent.merge(chain(key(2**64 - 1, algorithm="clear-text")))
+        [stored] = (await agent.chain(source=Name.RUNNING))["key"]
+    assert stored["crypto-algorithm"] == "ietf-key-chain:cleartext"
+
+
+@in_process
+async def test_the_time_of_the_last_edit_moves_with_edits_only_and_outlives_a_restart(tmp_path):
+    async def stamps(agent):
+        return [(await agent.chain(name))["last-modified-timestamp"] for name in "cd"]
+
+    async with agent_in(tmp_path) as agent:
+        await agent.merge(chain(key(1)))
+        await agent.merge(chain(key(1), name="d"))
+        created = await stamps(agent)
+        await asyncio.sleep(0.002)
+        await agent.merge(chain(key(1)))
+        await agent.merge(chain(key(1, "another"), name="d"))
+        edited = await stamps(agent)
+    assert edited[0] == created[0]
+    assert edited[1] > created[1]
+    async with agent_in(tmp_path) as agent:
+        assert await stamps(agent) == edited
+
+
+@in_process
+async def test_a_boot_with_a_wrong_clock_goes_on_with_the_key_last_sent(tmp_path):
+    keys = [key(i, send=span(LATER), accept=span(LATER)) for i in (1, 2, 3)]
+    node = rift(0, link_ends()[0], **{"protect-adjacencies": False})
+    async with agent_in(tmp_path) as agent:
+        await agent.merge(chain(keys[0], key(2), keys[2]) | node)
+        await agent.notified("send-key-changed")
+        # To the chain, a start moved into the future is the same as a clock set into the past.
+        await agent.merge(chain(keys[1]))
+        first_sent = (await agent.chain())["key"][1][OWN + "first-sent"]
+    async with agent_in(tmp_path) as agent:
+        security, state = (await agent.link())["security"], await agent.chain()
+        assert (security["send-key-id"], security["accept-key-id"]) == (2, [2])
+        assert (state[OWN + "send-key-id"], state["key"][1][OWN + "first-sent"]) == (
+            "2",
+            first_sent,
+        )
+
+        await agent.delete(f"{CHAINS}/key-chain[name='c']/key[key-id='2']")
+        await agent.merge(chain(keys[1]))
+        assert OWN + "first-sent" not in (await agent.chain())["key"][1]
+
+
+@in_process
+async def test_time_alone_changes_state_and_sends_notifications_on_time(tmp_path):
+    async with agent_in(tmp_path) as agent:
+        switch, end = in_seconds(1.0), in_seconds(2.4)
+        keys = key(1), key(2, send=span(switch, end))
+        await agent.merge(chain(*keys, **{"expiry-warning": 1}))
+        await agent.merge(chain(key(5, send=span(end=end)), name="d", **{"expiry-warning": 0}))
+        assert (await agent.chain())[OWN + "next-send-key-id"] == "2"
+        found = [
+            await agent.notified("send-key-changed"),
+            await agent.notified("key-expiring"),
+            await agent.notified("send-key-changed", 2),
+            await agent.notified("no-valid-key"),
+        ]
+        assert OWN + "next-change" not in await agent.chain()
+        assert len(agent.notifications("key-expiring")) == 1
+    assert [content for _, content in found] == [
+        {"key-chain": "c", "old-key-id": "1", "new-key-id": "2"},
+        {"key-chain": "c", "key-id": "2", "expires": end, "next-send-key-id": "1"},
+        {"key-chain": "c", "old-key-id": "2", "new-key-id": "1"},
+        {"key-chain": "d", "kept-key-id": "5"},
+    ]
+    due = parse_time(switch), parse_time(end) - 1, parse_time(end), parse_time(end)
+    assert all(sent >= time for (sent, _), time in zip(found, due, strict=True))
+
+
+@in_process
+async def test_a_clock_that_steps_either_way_is_noticed(tmp_path, monkeypatch):
+    class Clock:
+        offset = 0
+
+        def time(self):
+            return time.time() + self.offset
+
+    clock = Clock()
+    monkeypatch.setattr(watcher, "time", clock)
+    monkeypatch.setattr(watcher, "_LONGEST_SLEEP", 0.02)
+    async with agent_in(tmp_path) as agent:
+        await agent.merge(
+            chain(key(1, send=span(end=in_seconds(7200))), key(2, send=span(in_seconds(3600))))
+        )
+        await agent.notified("key-expiring")
+        clock.offset = 4000
+        assert (await agent.notified("send-key-changed"))[1]["new-key-id"] == "2"
+        clock.offset = 0
+        assert (await agent.notified("send-key-changed", 2))[1]["new-key-id"] == "1"
+
+
+@in_process
+async def test_an_edit_of_a_long_chain_in_use_reads_and_surveys_one_key(tmp_path, monkeypatch):
+    keys = [key(i, send=span(LATER)) for i in range(2, 2000)]
+    node = rift(0, link_ends()[0], **{"origin-authentication": {"key-chain": "long"}})
+    async with agent_in(tmp_path) as agent:
+        await agent.merge(chain(key(1)))
+        await agent.merge(chain(key(1), *keys, name="long") | node)
+        await agent.notified("send-key-changed", 2)
+        touched = []
+
+        def counting(function):
+            return lambda *arguments: touched.append(1) or function(*arguments)
+
+        monkeypatch.setattr(chain_config, "read_secret", counting(chain_config.read_secret))
+        surveyed = counting(chain_config.KeyChain.accept_lifetime)
+        monkeypatch.setattr(chain_config.KeyChain, "accept_lifetime", surveyed)
+        await agent.merge(chain(key(1000, "another"), name="long"))
+        path = f"{CHAINS}/key-chain[name='long']"
+        assert await agent.get(f"{path}/{OWN}send-key-id") == "1"
+        assert (await agent.get(f"{path}/key[key-id='1000']"))["accept-lifetime-active"]
+    assert 1 <= len(touched) < 10
