@@ -1,0 +1,1 @@
+"""Fabrics on one machine, from RIFT-Python's topology files."""

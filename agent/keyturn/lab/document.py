@@ -1,0 +1,214 @@
+"""YAML whose values keep their line numbers, and stay the text that was typed until asked for."""
+
+import codecs
+import difflib
+import re
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import TypeVar
+
+import yaml
+
+from keyturn.lab.errors import LabError
+
+_MAX_BYTES = 16 << 20
+_MAX_DEPTH = 32
+#: Aliases let a small file stand for a vast one, so what is read is counted.
+_MAX_VALUES = 2_000_000
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_TAG = "tag:yaml.org,2002:"
+_INTEGER = re.compile(r"\+?(?:(?P<octal>0[0-7_]{1,30})|0[xbo]\w{1,70}|[0-9][0-9_]{0,30})", re.ASCII)
+
+_T = TypeVar("_T")
+
+
+class Document:
+    """One file, and the warnings that reading it gave."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._warnings: dict[str, list[int]] = {}
+        self._values = 0
+
+    def root(self) -> "Value":
+        text = self._text()
+        try:
+            depth = 0
+            # The composer recurses in C, where a deep file would end the process.
+            for event in yaml.parse(text, _LOADER):
+                depth += isinstance(event, yaml.CollectionStartEvent)
+                depth -= isinstance(event, yaml.CollectionEndEvent)
+                if depth > _MAX_DEPTH:
+                    line = event.start_mark.line + 1
+                    raise self.mistake(line, f"values are nested more than {_MAX_DEPTH} deep")
+            node = yaml.compose(text, _LOADER)
+        except yaml.MarkedYAMLError as error:
+            # The library's own message quotes the line, which may hold a secret.
+            line = error.problem_mark.line + 1 if error.problem_mark else 1
+            cause = re.sub(r"(alias|handle|anchor) '.*'", r"\1", error.problem or "")
+            if error.context and error.context_mark:
+                cause += f" ({error.context.partition(chr(39))[0]}"
+                cause += f" on line {error.context_mark.line + 1})"
+            raise self.mistake(line, f"this is not YAML: {cause}") from None
+        except yaml.reader.ReaderError as error:
+            line = text.count("\n", 0, max(0, text.find(chr(int(error.character))))) + 1
+            raise self.mistake(line, "YAML does not allow this control character") from None
+        if node is None:
+            raise self.mistake(1, "the file is empty")
+        return Value(self, "the file", node)
+
+    def mistake(self, line: int, cause: str) -> LabError:
+        return LabError(f"{self._path}:{line}: {cause}")
+
+    def warn(self, line: int, text: str) -> None:
+        self._warnings.setdefault(text, []).append(line)
+
+    def warnings(self) -> tuple[str, ...]:
+        """Return each warning once, with its first line."""
+        return tuple(
+            f"{self._path}:{lines[0]}: {text}"
+            + (f" (and {len(lines) - 1} more like it)" if len(lines) > 1 else "")
+            for text, lines in sorted(self._warnings.items(), key=lambda item: item[1][0])
+        )
+
+    def count(self, line: int, values: int) -> None:
+        self._values += values
+        if self._values > _MAX_VALUES:
+            raise self.mistake(line, f"the file stands for more than {_MAX_VALUES:,} values")
+
+    def _text(self) -> str:
+        try:
+            with self._path.open("rb") as file:
+                data = file.read(_MAX_BYTES + 1)
+        except OSError as error:
+            raise LabError(f"Cannot read {self._path}: {error.strerror}.") from None
+        if len(data) > _MAX_BYTES:
+            raise LabError(f"{self._path} is larger than {_MAX_BYTES >> 20} MiB.")
+        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        try:
+            return data.decode("utf-16" if wide else "utf-8-sig")
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise self.mistake(line, "the file is not in UTF-8; save it so") from None
+
+
+class Value:
+    """The value of one setting. Each method reads it as one type, or raises `LabError`."""
+
+    def __init__(self, document: Document, name: str, node: yaml.Node) -> None:
+        self.name = name
+        self.line: int = node.start_mark.line + 1
+        self._document = document
+        self._node = node
+
+    @property
+    def is_null(self) -> bool:
+        return bool(self._node.tag == _TAG + "null")
+
+    def mistake(self, cause: str) -> LabError:
+        return self._document.mistake(self.line, cause)
+
+    def warn(self, text: str) -> None:
+        self._document.warn(self.line, text)
+
+    def text(self) -> str:
+        if not isinstance(self._node, yaml.ScalarNode):
+            raise self.mistake(f"{self.name} must be one value; quote it if it is meant as text")
+        if not self._node.tag.startswith(_TAG) or self._node.tag == _TAG + "binary":
+            raise self.mistake(f"{self.name} starts with a YAML tag; quote it")
+        if not self._node.value:
+            raise self.mistake(f"{self.name} has no value; quote one that starts with # or &")
+        return str(self._node.value)
+
+    def converted(self, convert: Callable[[str], _T], what: str) -> _T:
+        try:
+            return convert(self.text().strip())
+        except ValueError:
+            raise self.mistake(f"{self.name} must be {what}, not {self.text()[:60]!r}") from None
+
+    def integer(self, low: int, high: int, what: str = "") -> int:
+        def convert(text: str) -> int:
+            if not (match := _INTEGER.fullmatch(text)):
+                raise ValueError
+            number = int(text.replace("_", ""), 8 if match["octal"] else 0)
+            if not low <= number <= high:
+                raise ValueError
+            if match["octal"] and number > 7:
+                self.warn(f"{self.name} {text} is octal in YAML, and so stands for {number}")
+            return number
+
+        return self.converted(convert, what or f"a number from {low} to {high}")
+
+    def choice(self, options: Mapping[str, _T]) -> _T:
+        names = list(options)
+        index = self.converted(lambda text: names.index(text.lower()), f"one of {', '.join(names)}")
+        return options[names[index]]
+
+    def boolean(self) -> bool:
+        return self.choice(yaml.SafeLoader.bool_values)
+
+    def items(self) -> list["Value"]:
+        if self.is_null:
+            return []
+        if not isinstance(self._node, yaml.SequenceNode):
+            raise self.mistake(f"{self.name} must be a list")
+        self._document.count(self.line, len(self._node.value))
+        return [Value(self._document, f"an entry of {self.name}", n) for n in self._node.value]
+
+    def settings(self, known: Collection[str], unused: Mapping[str, str]) -> "Settings":
+        """Read a mapping. `unused` says why each of some other settings has no meaning here."""
+        values = self._entries(0)
+        for name, value in values.items():
+            if name in known:
+                continue
+            if "secret" in known and name not in unused and (value.is_null or "secret" in name):
+                # As in {secret: a,b}. The name is part of the secret, so it is not shown.
+                raise value.mistake("this is not a setting of a key; quote the secret")
+            near = [] if name in unused else difflib.get_close_matches(name.lower(), known, 1, 0.85)
+            if near and near[0] not in values:
+                # Going on without a misspelt key setting would send unsigned packets.
+                raise value.mistake(f"there is no setting {name!r}; did you mean {near[0]}?")
+            why = unused.get(name, "keyturn has no such setting here")
+            value.warn(f"{name[:60]!r} is ignored: {why}")
+        return Settings(self, values)
+
+    def _entries(self, depth: int) -> dict[str, "Value"]:
+        if self.is_null:
+            return {}
+        if not isinstance(self._node, yaml.MappingNode) or depth > _MAX_DEPTH:
+            raise self.mistake(f"{self.name} must be a mapping of settings to values")
+        self._document.count(self.line, 1 + len(self._node.value))
+        merged: dict[str, Value] = {}
+        own: dict[str, Value] = {}
+        for key, node in self._node.value:
+            name = Value(self._document, "the name of a setting", key).text()
+            value = Value(self._document, name, node)
+            value.line = key.start_mark.line + 1
+            if key.tag == _TAG + "merge":
+                for source in value.items() if isinstance(node, yaml.SequenceNode) else [value]:
+                    merged = source._entries(depth + 1) | merged
+            elif name in own:
+                raise value.mistake(f"{name[:60]!r} is already set on line {own[name].line}")
+            else:
+                own[name] = value
+        return merged | own
+
+
+class Settings:
+    def __init__(self, owner: Value, values: Mapping[str, Value]) -> None:
+        self._owner = owner
+        self._values = values
+
+    def __getitem__(self, name: str) -> Value:
+        if name not in self._values:
+            raise self._owner.mistake(f"{self._owner.name} needs the setting {name}")
+        return self._values[name]
+
+    def get(self, name: str) -> Value | None:
+        return self._values.get(name)
+
+    def integer(self, name: str, low: int, high: int) -> int | None:
+        return self[name].integer(low, high) if name in self._values else None
+
+    def items(self, name: str) -> list[Value]:
+        return self[name].items() if name in self._values else []
