@@ -17,7 +17,7 @@ def configuration_of(
     node: Node, transports: Mapping[Interface, Transport], install_routes: bool = False
 ) -> _Json:
     """Return the whole configuration, secrets included."""
-    keyed = any(owner.outer != Selection() for owner in (node, *node.interfaces))
+    keyed = {node.outer, *(i.outer for i in node.interfaces)} != {Selection()}
     rift = _members(
         system_id=str(node.system_id),
         name=node.name,

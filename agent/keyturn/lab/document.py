@@ -39,7 +39,7 @@ class Document:
                 depth += isinstance(event, yaml.CollectionStartEvent)
                 depth -= isinstance(event, yaml.CollectionEndEvent)
                 if depth > _MAX_DEPTH:
-                    line = event.start_mark.line + 1
+                    line = event.start_mark.line + 1 if event.start_mark else 1
                     raise self.mistake(line, f"values are nested more than {_MAX_DEPTH} deep")
             node = yaml.compose(text, _LOADER)
         except yaml.MarkedYAMLError as error:

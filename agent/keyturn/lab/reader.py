@@ -1,6 +1,7 @@
 """Reads RIFT-Python's topology files."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_network
 from pathlib import Path
 from typing import TypeVar
@@ -61,7 +62,7 @@ _UNUSED = {
 }
 
 _Keys = Mapping[int, Key]
-_Group = TypeVar("_Group", IPv4Address, IPv6Address)
+_Address = TypeVar("_Address", IPv4Address, IPv6Address)
 
 
 def read_topology(path: Path) -> Topology:
@@ -172,11 +173,21 @@ def _lie_address(settings: Settings, way: str) -> LieAddress:
     )
 
 
-def _group(value: Value | None, kind: type[_Group]) -> _Group | None:
+def _address(value: Value, kind: Callable[[str], _Address]) -> _Address:
+    def convert(text: str) -> _Address:
+        if "%" in text:
+            raise ValueError
+        # Files have 224.0.1.001. Only a padded digit means the same in octal and in decimal.
+        return kind(re.sub(r"(?<![^.])0+(?=[0-9](?![^.]))", "", text))
+
+    return value.converted(convert, f"an IPv{4 if kind is IPv4Address else 6} address")
+
+
+def _group(value: Value | None, kind: type[_Address]) -> _Address | None:
     if value is None:
         return None
-    group = value.converted(kind, f"an {kind.__name__[:4]} multicast address")
-    if not group.is_multicast or "%" in str(group):
+    group = _address(value, kind)
+    if not group.is_multicast:
         raise value.mistake(f"{value.name} must be a multicast address, not {str(group)!r}")
     return group
 
@@ -216,12 +227,13 @@ def _check_validation(value: Value | None) -> None:
 
 def _prefixes(node: Settings) -> dict[IPv4Network | IPv6Network, int]:
     prefixes: dict[IPv4Network | IPv6Network, int] = {}
-    for version, kind, bits in ((4, IPv4Address, 32), (6, IPv6Address, 128)):
+    for version, bits in ((4, 32), (6, 128)):
         for entry in node.items(f"v{version}prefixes"):
             settings = entry.settings(("address", "mask", "metric"), _UNUSED)
-            text = str(settings["address"].converted(kind, f"an IPv{version} address"))
-            if "%" in text:
-                raise settings["address"].mistake("the address of a prefix cannot have a zone")
+            value = settings["address"]
+            text = str(
+                _address(value, IPv4Address) if version == 4 else _address(value, IPv6Address)
+            )
             mask = settings["mask"].integer(0, bits)
             prefix = ip_network(f"{text}/{mask}", strict=False)
             if str(prefix.network_address) != text:
