@@ -1,0 +1,62 @@
+"""Positive disaggregation: the prefixes that a child would lose by following default routes.
+
+The rule for southbound routes is RFC 9692, 6.5.1. The others close gaps that it leaves, in which a
+path exists and traffic is dropped all the same. All advertise only what this node can deliver.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+
+from keyturn_datapath.rift.prefix import Prefix
+from keyturn_datapath.rift.routing.routes import Route, RouteType
+from keyturn_datapath.rift.routing.topology import Sibling, Topology
+from keyturn_datapath.rift.scopes import Side
+
+_SOUTHBOUND = (RouteType.NORTH_PREFIX, RouteType.NORTH_EXTERNAL_PREFIX)
+_NORTHBOUND = (RouteType.SOUTH_PREFIX, RouteType.SOUTH_EXTERNAL_PREFIX)
+
+
+def positive_disaggregation(
+    topology: Topology, routes: Mapping[Prefix, Route], has_default: bool
+) -> dict[Prefix, Route]:
+    """`has_default` says whether this node advertises a default route."""
+    if not topology.neighbors[Side.SOUTH]:
+        return {}
+    siblings = [each for each in topology.siblings.values() if not each.vertex.overload]
+    if not has_default and _strands_a_child(topology, siblings):
+        return {p: route for p, route in routes.items() if p.length}
+    if not siblings:
+        return {}
+    is_needed = cache(_rule(topology, siblings))
+    return {p: route for p, route in routes.items() if is_needed(route) and p.length}
+
+
+def _rule(topology: Topology, siblings: list[Sibling]) -> Callable[[Route], bool]:
+    parents = topology.neighbors[Side.NORTH]
+    plane = set(parents).union(*(parent.vertex.same_plane for parent in parents.values()))
+    children = {sibling.children for sibling in siblings}
+    uplinks = {frozenset(sibling.vertex.parents()) for sibling in siblings}
+
+    def is_needed(route: Route) -> bool:
+        via = {hop.neighbor for hop in route.next_hops}
+        if route.type in _SOUTHBOUND:
+            return any(via.isdisjoint(theirs) for theirs in children)
+        if route.type is RouteType.LOCAL_PREFIX:
+            # A sibling reaches this node's own prefixes only through a parent of both.
+            return any(theirs.isdisjoint(parents) for theirs in uplinks)
+        if route.type in _NORTHBOUND and via <= parents.keys():
+            # Parents disaggregated it, and a sibling in their plane has a link to none of them.
+            return any(
+                via.isdisjoint(theirs) and not plane.isdisjoint(theirs) for theirs in uplinks
+            )
+        return False
+
+    return is_needed
+
+
+def _strands_a_child(topology: Topology, siblings: list[Sibling]) -> bool:
+    """Whether, with no default route from this node, some child may have none at all."""
+    # This node's parents give it no default route, so they give its siblings none either.
+    barren = topology.neighbors[Side.NORTH].keys()
+    served = {c for each in siblings if each.vertex.parents() - barren for c in each.children}
+    return not served.issuperset(topology.neighbors[Side.SOUTH])
