@@ -108,7 +108,7 @@ class Installer:
     def _wait(self, sockets: list[socket.socket], timeout: float | None) -> bool:
         """Returns whether it was only one of `sockets` that ended the wait."""
         poll = select.poll()
-        for source in (self._bell, *sockets):
+        for source in (self._bell, *(each.fileno() for each in sockets)):
             poll.register(source, select.POLLIN)
         ready = [fd for fd, _ in poll.poll(None if timeout is None else timeout * 1000)]
         if self._bell in ready:
