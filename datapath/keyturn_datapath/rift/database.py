@@ -14,6 +14,7 @@ MAX_BYTES = 16 << 20
 #: Lifetimes that are this close count as equal.
 _LIFETIME_SLACK = 400
 _SEQUENCES = 1 << 64
+_REPORT_LIFE = 60.0
 
 
 def next_sequence(sequence: int) -> int:
@@ -34,10 +35,6 @@ class Entry:
     expires: float
     #: It came from a node that chose others to pass its TIEs north (RFC 9692, 6.3.9).
     reduced: bool = False
-    #: A later sequence number that a northern neighbour holds (RFC 9692, 6.3.10). The RFC drops
-    #: the content then. It is kept, because the later copy is usually just about to arrive, and
-    #: routes must not vanish meanwhile.
-    later_sequence: int | None = None
 
     @property
     def id(self) -> TieId:
@@ -46,9 +43,8 @@ class Entry:
     def lifetime(self, now: float) -> int:
         return max(0, int(self.expires - now))
 
-    def summary(self, now: float, sequence: int | None = None) -> TieHeaderWithLifetime:
-        header = TieHeader(self.id, self.tie.header.seq_nr if sequence is None else sequence)
-        return TieHeaderWithLifetime(header, self.lifetime(now))
+    def summary(self, now: float) -> TieHeaderWithLifetime:
+        return TieHeaderWithLifetime(TieHeader(self.id, self.tie.header.seq_nr), self.lifetime(now))
 
     def compare(self, sequence: int, lifetime: int, now: float) -> int:
         """Positive if this copy is newer than the one described, negative if older, else 0."""
@@ -71,6 +67,7 @@ class Database:
         self._bytes = 0
         self._max_ties, self._max_bytes = max_ties, max_bytes
         self._next_expiry = inf
+        self._reported: dict[TieId, tuple[TieHeaderWithLifetime, float]] = {}
 
     def __iter__(self) -> Iterator[Entry]:
         return map(self._entries.__getitem__, self._order)
@@ -89,6 +86,7 @@ class Database:
         if old is None:
             insort(self._order, entry.id)
         self._entries[entry.id] = entry
+        self._reported.pop(entry.id, None)
         self._bytes += len(entry.body) - (len(old.body) if old else 0)
         self._next_expiry = min(self._next_expiry, entry.expires)
         self.version += 1
@@ -104,7 +102,29 @@ class Database:
         self.version += 1
         self.content_version += 1
 
+    def note_report(self, summary: TieHeaderWithLifetime, now: float) -> None:
+        """Remember that a node further north holds a version of a TIE that we do not.
+
+        Passed on southwards, the header makes a restarted originator outbid or purge it (RFC 9692,
+        6.3.10). The RFC overwrites our copy with the header. Ours is kept, because the later
+        version is usually just about to arrive, and routes must not vanish meanwhile.
+        """
+        tie_id = summary.header.tieid
+        known = self._reported.get(tie_id)
+        if known is None and len(self._reported) >= self._max_ties:
+            return
+        if known is None or is_later(summary.header.seq_nr, known[0].header.seq_nr):
+            header = TieHeader(tie_id, summary.header.seq_nr)
+            self._reported[tie_id] = (summary._replace(header=header), now + _REPORT_LIFE)
+            self.version += 1
+
+    def reports(self) -> dict[TieId, TieHeaderWithLifetime]:
+        return {tie_id: summary for tie_id, (summary, _) in self._reported.items()}
+
     def age(self, now: float) -> None:
+        for tie_id in [i for i, (_, expires) in self._reported.items() if expires <= now]:
+            del self._reported[tie_id]
+            self.version += 1
         if now >= self._next_expiry:
             self.remove([entry.id for entry in self if entry.expires <= now])
             self._next_expiry = min((entry.expires for entry in self), default=inf)

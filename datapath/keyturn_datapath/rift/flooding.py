@@ -9,7 +9,7 @@ from keyturn_datapath.rift.authentication import Accepted, Rejected, verify_orig
 from keyturn_datapath.rift.channel import Shared
 from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.codec import encode
-from keyturn_datapath.rift.database import Database, Entry, is_later
+from keyturn_datapath.rift.database import Database, Entry
 from keyturn_datapath.rift.flood_queues import HEADERS_PER_PACKET, FloodQueues
 from keyturn_datapath.rift.link import Link
 from keyturn_datapath.rift.origination import Originator
@@ -58,6 +58,7 @@ class Flooder:
         #: The neighbours that have something to be sent, and when.
         self._due: dict[FloodQueues, float] = {}
         self._tides: dict[Side, tuple[int, float, list[bytes]]] = {}
+        self._southern: tuple[int, set[int]] = (-1, set())
         self._seen_version = -1
         self._restless_until = -inf
 
@@ -212,12 +213,18 @@ class Flooder:
         elif scopes.requests(tie_id, queues.side, queues.peer.system_id):
             if self._database.has_room(tie_id, 0):
                 queues.request(theirs)
-        elif held and tie_id.direction == Direction.NORTH and queues.side is Side.NORTH:
+        elif tie_id.direction == Direction.NORTH and queues.side is Side.NORTH:
             queues.settle(tie_id)
-            known = held.tie.header.seq_nr if held.later_sequence is None else held.later_sequence
-            if is_later(header.seq_nr, known):
-                held.later_sequence = header.seq_nr
-                self._database.version += 1
+            # A TIDE from the north lists the whole fabric. Only nodes south of us concern us.
+            if held or tie_id.originator in self._southern_nodes():
+                self._database.note_report(theirs, now)
+
+    def _southern_nodes(self) -> set[int]:
+        version, nodes = self._southern
+        if version != self._database.content_version:
+            nodes = {e.id.originator for e in self._database if e.id.direction == Direction.NORTH}
+            self._southern = (self._database.content_version, nodes)
+        return nodes
 
     def _supersede(self, header: TieHeader) -> None:
         if self._database.has_room(header.tieid, 0):
@@ -244,11 +251,11 @@ class Flooder:
 
     def _encode_tides(self, side: Side, now: float) -> list[bytes]:
         me = self._shared.identity
-        summaries = tuple(
-            entry.summary(now, entry.later_sequence if side is Side.SOUTH else None)
-            for entry in self._database
-            if scopes.describes(entry.tie, side, me)
-        )
+        described = (entry for entry in self._database if scopes.describes(entry.tie, side, me))
+        by_id = {entry.id: entry.summary(now) for entry in described}
+        if side is Side.SOUTH:
+            by_id |= self._database.reports()
+        summaries = tuple(by_id[tie_id] for tie_id in sorted(by_id))
         payloads, start, index = [], FIRST_TIE_ID, 0
         while True:
             headers = summaries[index : index + HEADERS_PER_PACKET]

@@ -23,8 +23,6 @@ from keyturn_datapath.rift.wire_types import (
 )
 
 _STRUCT = 12
-_ALL_32 = (1 << 32) - 1
-_ALL_64 = (1 << 64) - 1
 _new = tuple.__new__
 
 
@@ -32,14 +30,10 @@ def _required(field_id: int, name: str, wire_type: WireType) -> Field:
     return Field(field_id, name, wire_type, required=True)
 
 
-# Prefixes and TIE headers come by the hundred in a packet, so they have readers of their own.
-# A missing required field is a missing argument to them.
-
-
 def _ipv4_prefix(_: type, address: int, prefixlen: int) -> Prefix:
     if not 0 <= prefixlen <= 32:
         raise ValueError("an IPv4 prefix is longer than 32 bits")
-    return _new(Prefix, (4, address & _ALL_32, prefixlen))
+    return _new(Prefix, (4, address & U32.mask, prefixlen))
 
 
 def _ipv6_prefix(_: type, address: bytes, prefixlen: int) -> Prefix:
@@ -54,48 +48,6 @@ def _ip_prefix(_: type, ipv4: Prefix | None = None, ipv6: Prefix | None = None) 
     if prefix is None or (ipv4 and ipv6):
         raise ValueError("a prefix must be of one address family")
     return prefix
-
-
-def _prefix_attributes(
-    _: type,
-    metric: int,
-    tags: set[int] | None = None,
-    monotonic_clock: p.PrefixSequence | None = None,
-    loopback: bool | None = None,
-    directly_attached: bool | None = None,
-    from_link: int | None = None,
-    label: int | None = None,
-) -> p.PrefixAttributes:
-    members = (
-        metric & _ALL_32,
-        None if tags is None else tuple(tag & _ALL_64 for tag in tags),
-        monotonic_clock,
-        loopback,
-        directly_attached,
-        from_link and from_link & _ALL_32,
-        label and label & _ALL_32,
-    )
-    return _new(p.PrefixAttributes, members)
-
-
-def _tie_id(_: type, direction: int, originator: int, tietype: int, tie_nr: int) -> p.TieId:
-    members = (direction & _ALL_32, originator & _ALL_64, tietype & _ALL_32, tie_nr & _ALL_32)
-    return _new(p.TieId, members)
-
-
-def _tie_header(
-    _: type,
-    tieid: p.TieId,
-    seq_nr: int,
-    origination_time: p.Timestamp | None = None,
-    origination_lifetime: int | None = None,
-) -> p.TieHeader:
-    lifetime = origination_lifetime and origination_lifetime & _ALL_32
-    return _new(p.TieHeader, (tieid, seq_nr & _ALL_64, origination_time, lifetime))
-
-
-def _with_lifetime(_: type, header: p.TieHeader, remaining_lifetime: int) -> Any:
-    return _new(p.TieHeaderWithLifetime, (header, remaining_lifetime & _ALL_32))
 
 
 _pack_ipv4 = struct.Struct("!BH BHI BHB xx").pack
@@ -165,7 +117,6 @@ TIE_ID = struct_of(
     _required(2, "originator", U64),
     _required(3, "tietype", U32),
     _required(4, "tie_nr", U32),
-    build=_tie_id,
 )
 TIE_HEADER = struct_of(
     p.TieHeader,
@@ -173,13 +124,11 @@ TIE_HEADER = struct_of(
     _required(3, "seq_nr", U64),
     Field(10, "origination_time", TIMESTAMP),
     Field(12, "origination_lifetime", U32),
-    build=_tie_header,
 )
 TIE_HEADER_WITH_LIFETIME = struct_of(
     p.TieHeaderWithLifetime,
     _required(1, "header", TIE_HEADER),
     _required(2, "remaining_lifetime", U32),
-    build=_with_lifetime,
 )
 TIDE = struct_of(
     p.Tide,
@@ -230,7 +179,6 @@ PREFIX_ATTRIBUTES = struct_of(
     Field(7, "directly_attached", BOOL),
     Field(10, "from_link", U32),
     Field(12, "label", U32),
-    build=_prefix_attributes,
 )
 PREFIX_ELEMENT = struct_of(
     p.PrefixElement, _required(1, "prefixes", map_of(PREFIX, PREFIX_ATTRIBUTES))

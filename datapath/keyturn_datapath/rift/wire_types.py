@@ -6,12 +6,12 @@ and copying a packet into signed form costs more than writing the bytes directly
 
 import struct
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from io import BytesIO
+from typing import Any, NamedTuple, NoReturn
 
 from thrift.protocol import fastbinary
 from thrift.protocol.TBase import TFrozenBase
 from thrift.Thrift import TType
-from thrift.transport.TTransport import TMemoryBuffer
 
 _STOP = b"\0"
 _count = struct.Struct("!I").pack
@@ -24,6 +24,8 @@ class WireType(NamedTuple):
     spec: Any = None
     #: Turns what the decoder gives into what the packet holds.
     convert: Callable[[Any], Any] | None = None
+    #: For an integer, the bits to keep of the signed value that the decoder gives.
+    mask: int = 0
 
 
 class Field(NamedTuple):
@@ -35,7 +37,8 @@ class Field(NamedTuple):
 
 def _unsigned(code: int, layout: str) -> WireType:
     packer = struct.Struct(layout)
-    return WireType(code, packer.pack, convert=((1 << 8 * packer.size) - 1).__and__)
+    mask = (1 << 8 * packer.size) - 1
+    return WireType(code, packer.pack, convert=mask.__and__, mask=mask)
 
 
 def _write_binary(value: bytes) -> bytes:
@@ -98,14 +101,35 @@ def read_by(build: Callable[..., Any], *fields: Field) -> list[Any]:
     return [type("Reader", (TFrozenBase,), {"__new__": build}), tuple(by_id)]
 
 
-def struct_of(model: Any, *fields: Field, build: Callable[..., Any] | None = None) -> WireType:
-    """A struct held in the named tuple `model`. `build` replaces the general, slower reader."""
-    names = model._fields
+def _builder(model: Any, fields: tuple[Field, ...]) -> Callable[..., Any]:
+    """Write out the function that makes `model`, as `dataclasses` does for `__init__`.
+
+    It is twice as fast as a loop over the fields. A required field, which the library does not
+    enforce, is a parameter without a default.
+    """
+    scope: dict[str, Any] = {"new": tuple.__new__, "model": model}
+    members = {}
+    for _, name, wire_type, required in fields:
+        members[name] = name
+        if wire_type.mask:
+            members[name] = f"{name} & {wire_type.mask}"
+        elif wire_type.convert:
+            scope[f"convert_{name}"] = wire_type.convert
+            members[name] = f"convert_{name}({name})"
+        if members[name] != name and not required:
+            members[name] = f"None if {name} is None else {members[name]}"
+    parameters = ", ".join(f.name if f.required else f"{f.name}=None" for f in fields)
+    values = "".join(f"{members[name]}, " for name in model._fields)
+    build: Callable[..., Any] = eval(f"lambda _, *, {parameters}: new(model, ({values}))", scope)
+    return build
+
+
+def struct_of(model: Any, *fields: Field) -> WireType:
+    """A struct held in the named tuple `model`."""
     writers = [
-        (names.index(f.name), struct.pack("!BH", f.type.code, f.id), f.type.write) for f in fields
+        (model._fields.index(f.name), struct.pack("!BH", f.type.code, f.id), f.type.write)
+        for f in fields
     ]
-    conversions = [(f.name, f.type.convert) for f in fields if f.type.convert]
-    required = frozenset(f.name for f in fields if f.required)
 
     def write(value: tuple[Any, ...]) -> bytes:
         out = b""
@@ -114,27 +138,25 @@ def struct_of(model: Any, *fields: Field, build: Callable[..., Any] | None = Non
                 out += head + write_member(member)
         return out + _STOP
 
-    def read(_: type, **members: Any) -> Any:
-        # The library does not enforce required fields.
-        if not members.keys() >= required:
-            raise ValueError(f"{model.__name__} lacks {min(required - members.keys())}")
-        for name, convert in conversions:
-            if name in members:
-                members[name] = convert(members[name])
-        return tuple.__new__(model, map(members.get, names))
-
-    return WireType(TType.STRUCT, write, read_by(build or read, *fields))
+    return WireType(TType.STRUCT, write, read_by(_builder(model, fields), *fields))
 
 
 class _Source:
-    """The little of a Thrift protocol that the C decoder looks at."""
+    """The little that the C decoder uses of a Thrift protocol and of its transport."""
 
-    __slots__ = ("container_length_limit", "string_length_limit", "trans")
+    __slots__ = ("container_length_limit", "cstringio_buf", "string_length_limit")
 
     def __init__(self, data: bytes) -> None:
-        self.trans = TMemoryBuffer(data)
+        self.cstringio_buf = BytesIO(data)
         # Otherwise a declared length would be allocated before any of it is read.
         self.string_length_limit = self.container_length_limit = len(data)
+
+    @property
+    def trans(self) -> "_Source":
+        return self
+
+    def cstringio_refill(self, partial: bytes, wanted: int) -> NoReturn:
+        raise EOFError
 
 
 def read(wire_type: WireType, data: bytes) -> Any:
