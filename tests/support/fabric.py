@@ -102,7 +102,7 @@ class Fabric:
     def config(self, name):
         return self.members[name].config
 
-    def commit(self, name, config=None, change=None, **edits):
+    def commit(self, name, /, config=None, change=None, **edits):
         """Give a node a configuration, or its own with `edits`. May raise `Refusal`."""
         old, now, change = self.config(name), self.now(name), change or Change()
         config = replace(config or old, **edits)
