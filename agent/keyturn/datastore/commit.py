@@ -23,7 +23,7 @@ class Cause(Enum):
 
 @dataclass(eq=False)
 class Commit:
-    """A change of running. The two trees share all that did not change."""
+    """A change of running or startup. The two trees share all that did not change."""
 
     old: Node
     new: Node
@@ -64,3 +64,9 @@ class Participant:
 
     def committed(self, commit: Commit) -> None:
         """Take note of a commit that is stored and in force."""
+
+    def check_startup(self, commit: Commit) -> None:
+        """Refuse a change of the distinct startup datastore by raising YangError."""
+
+    def saved(self, commit: Commit) -> None:
+        """Take note of a change of the distinct startup datastore."""

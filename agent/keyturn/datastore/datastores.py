@@ -65,8 +65,7 @@ class Datastores:
         if name is Name.CANDIDATE:
             self.candidate.set(tree, self.running.current)
         elif name is Name.STARTUP:
-            self.running.validator.validate(tree, self.running.current.tree)
-            self.running.save(tree)
+            self.running.save_startup(tree, session)
         else:
             tree = share(self.running.current.tree, tree)
             self.running.commit(tree, session, save=self._durable and not self.pending)

@@ -43,7 +43,7 @@ class Running:
         self.current = Version.of(NOTHING)
         tree, self.notes = store.load(schema)
         self.stored = Version.of(tree)
-        self._store = store
+        self.store = store
         self._unsaved_notes: dict[str, str | None] = {}
 
     def settled(self, old: Node, new: Node) -> Node:
@@ -59,6 +59,16 @@ class Running:
         self.validator.validate(tree, commit.old)
         for participant in self.participants:
             participant.check(commit)
+
+    def save_startup(self, tree: Node, session: Session) -> None:
+        """Make a tree the one that the next start finds, without putting it in force."""
+        commit = Commit(self.stored.tree, tree, session)
+        self.validator.validate(tree, self.current.tree)
+        for participant in self.participants:
+            participant.check_startup(commit)
+        self.save(tree)
+        for participant in self.participants:
+            participant.saved(commit)
 
     def commit(
         self, tree: Node, session: Session | None, cause: Cause = Cause.REQUEST, *, save: bool
@@ -96,7 +106,7 @@ class Running:
     def save(self, tree: Node, notes: Mapping[str, str | None] | None = None) -> None:
         """Make a tree the one that the next start finds."""
         try:
-            self._store.write(self.stored.tree, tree, {**self._unsaved_notes, **(notes or {})})
+            self.store.write(self.stored.tree, tree, {**self._unsaved_notes, **(notes or {})})
         except StoreError as error:
             log.error("%s", error)
             cause = str(error).rpartition(": ")[2]
@@ -110,7 +120,7 @@ class Running:
         """Store notes outside a commit. A failure is logged."""
         self._remember(notes)
         try:
-            self._store.write(NOTHING, NOTHING, notes)
+            self.store.write(NOTHING, NOTHING, notes)
         except StoreError as error:
             log.error("%s", error)
 

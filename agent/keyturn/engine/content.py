@@ -50,6 +50,14 @@ def _is_plain(view: View, schema: SchemaNode, gate: Gate, levels: int) -> bool:
 
 
 def _interior(cursor: Cursor, levels: int, fields: Fields | None) -> Node | None:
+    state = cursor.view.state
+    keeper = state.keepers.get(cursor.schema) if state else None
+    if keeper and fields is None and levels > _UNLIMITED // 2:
+        return keeper(cursor, lambda: _computed(cursor, levels, None))
+    return _computed(cursor, levels, fields)
+
+
+def _computed(cursor: Cursor, levels: int, fields: Fields | None) -> Node | None:
     schema, view, gate = cursor.schema, cursor.view, cursor.gate
     node = Node(zip(schema.keys, cursor.key or (), strict=False))
     if levels <= 1 and fields is None:

@@ -130,4 +130,15 @@ class Entries:
             yield key, previous, None
 
 
+class KeptEntries(Entries):
+    """Entries of a nested list that go into many replies, so the codecs keep their encodings."""
+
+    __slots__ = ("json", "xml")
+    json: bytes
+    xml: str
+
+    def __init__(self, entries: Entries) -> None:
+        super().__init__(entries._chunks, entries._starts, entries._size, entries.ordered)
+
+
 NO_ENTRIES = Entries.of({}, ordered=False)

@@ -18,12 +18,19 @@ The cursor has that node's stored `value`, its `key` and its `parent`; `cursor.v
 `cursor.view.memo` are shared by the whole read. A provider may be called on any thread.
 """
 
+Keeper = Callable[["Cursor", Callable[[], Node | None]], Node | None]
+"""Returns the whole content of one node: from the function that computes it, or from memory.
+
+Content depends on the view's settings and on the cursor's gate; equal gates hide the same.
+"""
+
 
 class StateProviders:
     """Says who computes each of the outermost `config false` nodes."""
 
     def __init__(self) -> None:
         self.by_node: dict[SchemaNode, Provider] = {}
+        self.keepers: dict[SchemaNode, Keeper] = {}
 
     def provide(self, parent: SchemaNode, names: Iterable[str], provider: Provider) -> None:
         """Register the provider of some children of the root, a container or a list's entries.

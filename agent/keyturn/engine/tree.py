@@ -165,7 +165,7 @@ def build(schema: SchemaNode, members: Mapping[str, Any]) -> Node:
             continue
         if kind is CONTAINER and type(value) is not Node:
             value = build(child, value)
-        elif kind is LIST and type(value) is not Entries:
+        elif kind is LIST and not isinstance(value, Entries):
             value = _build_entries(child, value)
         elif kind is LEAF_LIST:
             value = leaf_list(child, (_named(child, item) for item in value))

@@ -43,9 +43,13 @@ class BaseEvents(Participant):
 
     def committed(self, commit: Commit) -> None:
         if commit.cause is not Cause.START:
-            self.config_change("running", commit.session, commit.old, commit.new)
+            self._config_change("running", commit)
 
-    def config_change(self, datastore: str, session: Session | None, old: Node, new: Node) -> None:
+    def saved(self, commit: Commit) -> None:
+        self._config_change("startup", commit)
+
+    def _config_change(self, datastore: str, commit: Commit) -> None:
+        old, new, session = commit.old, commit.new, commit.session
         edits = [_edit(change) for change in islice(changes(old, new), MOST_EDITS + 1)]
         if edits:
             self._publish(

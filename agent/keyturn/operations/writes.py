@@ -81,7 +81,7 @@ class Writes:
             if dry_run or (validate and target is Name.CANDIDATE):
                 self._datastores.running.check(tree, session)
             if not dry_run:
-                self._write(session, target, tree)
+                self._datastores.write(target, tree, session)
             return Outcome(before, self._datastores.version(target))
 
         return await self.run(work)
@@ -91,12 +91,6 @@ class Writes:
         new = apply_edits(old, access.admit_edits(session, old, edits))
         access.check_changes(session, old, new)
         return self._datastores.running.settled(old, new)
-
-    def _write(self, session: Session, target: Name, tree: Node) -> None:
-        old = self._datastores.version(target).tree
-        self._datastores.write(target, tree, session)
-        if target is Name.STARTUP:
-            self._events.config_change(target, session, old, tree)
 
     async def copy(self, session: Session, source: Name | Node, target: Name) -> None:
         """Replace a datastore with another, or with a tree."""
@@ -109,7 +103,7 @@ class Writes:
             datastores.check_writable(target, session)
             running = datastores.running.current.tree
             if source is Name.RUNNING and target is Name.STARTUP:  # RFC 8341 3.2.6
-                self._write(session, target, running)
+                datastores.write(target, running, session)
                 return
             old = datastores.version(target).tree
             if source is Name.CANDIDATE:
@@ -119,7 +113,7 @@ class Writes:
             if source is Name.RUNNING and self._visible(session, source) is running:
                 datastores.discard(session)
             else:
-                self._write(session, target, tree)
+                self._datastores.write(target, tree, session)
 
         await self.run(work)
 

@@ -8,6 +8,7 @@ import orjson
 from lxml import etree
 
 from keyturn.engine.codec.xml_reader import parse_xml, split_tag
+from keyturn.engine.entries import KeptEntries
 from keyturn.engine.schema import ANYDATA, LEAF, LEAF_LIST, LIST, Schema, SchemaNode
 from keyturn.engine.tree import Annotated, AnyData, Node, keeps_encoding
 
@@ -60,6 +61,10 @@ class JsonWriter:
             members[name] = [schema.type.to_json(item) for item in items]
             if notes:
                 members["@" + name] = [notes] * len(items)
+        elif type(value) is KeptEntries and not notes:
+            if not hasattr(value, "json"):
+                value.json = orjson.dumps([self.object(schema, entry) for entry in value.values()])
+            members[name] = orjson.Fragment(value.json)
         elif kind is LIST:
             entries = (value,) if type(value) is Node else value.values()
             if notes:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
+from keyturn.engine.entries import KeptEntries
 from keyturn.engine.schema import (
     ANYDATA,
     LEAF,
@@ -93,6 +94,12 @@ class XmlWriter:
             _, start, end, text = form
             if text is not None and type(value) is not Annotated:
                 out.append(f"{start}>{escape(text(value))}{end}")
+            elif type(value) is KeptEntries:
+                if not hasattr(value, "xml"):
+                    inner: list[str] = []
+                    self._elements(form, value, inner)
+                    value.xml = "".join(inner)
+                out.append(value.xml)
             else:
                 self._elements(form, value, out)
 

@@ -15,9 +15,18 @@ from keyturn.engine.path_types import InstanceIdentifierType, XPathType
 from keyturn.engine.patterns import compile_pattern
 from keyturn.engine.schema import LEAF, LEAF_LIST, Schema, SchemaNode
 from keyturn.engine.xpath.dependencies import Reach
+from keyturn.engine.xpath.syntax import Location
 
 _INTEGER_TYPE = re.compile(r"(u?)int(8|16|32|64)")
 _OTHER_RADIX = re.compile(r"([+-]?)0(x[0-9a-fA-F]+|[0-7]+)")
+
+
+class MissingTarget(SchemaError):
+    """A leafref leads nowhere, perhaps because one of `modules` is only imported."""
+
+    def __init__(self, message: str, modules: set[str]) -> None:
+        super().__init__(message)
+        self.modules = modules
 
 
 def _derivation(statement: Statement) -> list[Statement]:
@@ -176,8 +185,9 @@ class TypeCompiler:
         if target in self._pending:
             self._finish(target)
         if target is None or not hasattr(target, "type"):
-            raise SchemaError(
-                f"{statement.pos}: {leaf.location} refers to {path.text}, which this server lacks."
-                " Implement the module that defines it too."
+            assert isinstance(path.expression, Location)
+            raise MissingTarget(
+                f"{statement.pos}: {leaf.location} refers to {path.text}, which this server lacks",
+                {step.module.name for step in path.expression.steps if step.module},
             )
         return types.LeafrefType(path, target, required)

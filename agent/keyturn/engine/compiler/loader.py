@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pyang import context, error, repository, util, yang_parser
 
-from keyturn.engine.compiler.leaf_types import TypeCompiler
+from keyturn.engine.compiler.leaf_types import MissingTarget, TypeCompiler
 from keyturn.engine.compiler.nodes import NodeCompiler, summarise
 from keyturn.engine.compiler.statements import (
     Context,
@@ -72,10 +72,16 @@ def load_schema(
     _raise_errors(parsed)
     by_revision = sorted(parsed.modules.items(), key=lambda item: item[0][1])
     sources = {name: source for (name, _), source in by_revision}
-    # Whoever implements an augment must implement its target (RFC 7950 5.6.5).
-    while missing := set(_targets(Context(sources, features), "augment")) - features.keys():
+    # Whoever implements an augment or a leafref must implement its target (RFC 7950 5.6.5).
+    while True:
+        known = Context(sources, features)
+        try:
+            if not (missing := set(_targets(known, "augment")) - features.keys()):
+                return _assemble(known, is_secret, spellings or {})
+        except MissingTarget as problem:
+            if not (missing := problem.modules - features.keys()):
+                raise
         features.update(dict.fromkeys(missing, ()))
-    return _assemble(Context(sources, features), is_secret, spellings or {})
 
 
 def _find_with_imports(parsed: context.Context, names: Iterable[str]) -> set[str]:

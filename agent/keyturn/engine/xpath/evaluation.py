@@ -21,6 +21,7 @@ from keyturn.engine.xpath.syntax import (
     Location,
     LocationStep,
     Root,
+    Variable,
     XPathError,
 )
 from keyturn.engine.xpath.values import (
@@ -127,6 +128,8 @@ class Evaluation:
                 return functions.call(self, name, values or [[node]])
             case Filtered(inner, predicates):
                 return self._filter(self.nodes(inner, node, position, size), predicates)
+            case Variable():
+                raise XPathError("the XPath names a variable, and none is defined")
             case Root():
                 while node.parent:
                     node = node.parent

@@ -11,6 +11,7 @@ class TokenKind(Enum):
     NAME = auto()
     FUNCTION = auto()
     AXIS = auto()
+    VARIABLE = auto()
     LITERAL = auto()
     NUMBER = auto()
     OPERATOR = auto()
@@ -30,6 +31,7 @@ _TOKEN = re.compile(
     rf"""\s*(?:(?P<LITERAL>'[^']*'|"[^"]*")
       |(?P<NUMBER>[0-9]+(?:\.[0-9]*)?|\.[0-9]+)
       |(?P<NAME>{_NAME}(?::(?:{_NAME}|\*))?|\*)
+      |(?P<VARIABLE>\${_NAME})
       |(?P<OPERATOR>//|!=|<=|>=|[/|+=<>-])
       |(?P<PUNCTUATION>\.\.|::|[()\[\].@,])
       |(?P<END>\Z))""",

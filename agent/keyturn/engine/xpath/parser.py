@@ -13,6 +13,7 @@ from keyturn.engine.xpath.syntax import (
     Location,
     LocationStep,
     Root,
+    Variable,
     XPathError,
 )
 
@@ -118,6 +119,8 @@ class _Parser:
             return float(self._take().text)
         if kind is TokenKind.FUNCTION:
             return self._call()
+        if kind is TokenKind.VARIABLE:
+            return Variable(self._take().text)
         if not self._skip("("):
             raise self.surprise("a path or a value")
         inner = self.expression()

@@ -76,7 +76,14 @@ class Call:
     arguments: tuple[Expression, ...]
 
 
-Expression = Root | Location | Filtered | Binary | Call | str | float
+@dataclass(frozen=True)
+class Variable:
+    """A stored expression may name one, for whoever reads it; evaluation binds none."""
+
+    name: str
+
+
+Expression = Root | Location | Filtered | Binary | Call | Variable | str | float
 
 # The least and most arguments of each function of XPath 1.0 and of RFC 7950 section 10.
 ARITY: dict[str, tuple[int, int]] = {
