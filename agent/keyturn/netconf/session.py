@@ -1,0 +1,221 @@
+"""One NETCONF session: the hellos, then one request after another."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from keyturn.engine.errors import Layer, Tag, YangError
+from keyturn.netconf.framing import Decoder, FramingError, Skipped, frame
+from keyturn.netconf.hello import BadHello, offers_chunks, server_hello
+from keyturn.netconf.limits import MIB, Limits
+from keyturn.netconf.monitoring import Count, Monitor
+from keyturn.netconf.replies import OK, rpc_error, rpc_reply, salvaged_attributes
+from keyturn.netconf.requests import Decoders, Request, internal_error
+from keyturn.operations.operations import Operations
+
+log = logging.getLogger("keyturn.netconf")
+
+
+class Stream(Protocol):
+    """The transport under a session."""
+
+    async def read(self) -> bytes:
+        """Return what has arrived, or nothing once the client has sent all it will."""
+
+    async def write(self, data: bytes) -> None:
+        """Wait until the client has taken enough of what went before, then send."""
+
+    def close(self, complaint: str | None) -> None:
+        """Hang up, and tell a person at the other end why, if it is for a fault."""
+
+
+@dataclass(frozen=True)
+class Service:
+    """What all sessions of a server share."""
+
+    operations: Operations
+    limits: Limits
+    capabilities: tuple[str, ...]
+    monitor: Monitor
+    decoders: Decoders
+    sessions: set[NetconfSession] = field(default_factory=set)
+
+
+class _Ended(Exception):
+    """`reason` is one of RFC 6470's termination reasons."""
+
+    def __init__(self, reason: str, complaint: str | None = None) -> None:
+        self.reason = reason
+        self.complaint = complaint
+
+
+class NetconfSession:
+    """Starts when it is made, and runs until `task` is done."""
+
+    def __init__(self, service: Service, stream: Stream, user: str, host: str | None) -> None:
+        self.operations = service.operations
+        self.session = self.operations.sessions.open(user, "netconf", host, self._kill)
+        self._service = service
+        self._limits = service.limits
+        self._stream = stream
+        self._decoder = Decoder(self._limits.hello_bytes)
+        self._undecoded = 0
+        self._greeted = False
+        self._ending: _Ended | None = None
+        self._sending = asyncio.Lock()
+        service.monitor.add(self.session)
+        service.sessions.add(self)
+        self._serving = asyncio.create_task(self._serve())
+        self.task = asyncio.create_task(self._finish())
+        log.info("%s opened by %r from %s", self.session, user, host)
+
+    def hang_up(self, reason: str, complaint: str | None = None) -> None:
+        """End the session from outside, abandoning the request in progress."""
+        self._ending = self._ending or _Ended(reason, complaint)
+        self._serving.cancel()
+
+    def _kill(self) -> None:
+        self.hang_up("killed", "the session was killed")
+
+    async def close(self) -> None:
+        self._ending = _Ended("closed")
+        await self.operations.sessions.end(self.session, "closed")
+
+    def _count(self, what: Count) -> None:
+        self._service.monitor.count(self.session, what)
+
+    async def _finish(self) -> None:
+        await asyncio.wait([self._serving])
+        ending = self._ending or _Ended("other")
+        if ending.reason == "bad-hello":
+            self._count(Count.IN_BAD_HELLOS)
+        elif ending.reason not in ("closed", "killed"):
+            self._count(Count.DROPPED_SESSIONS)
+        log.info("%s ended: %s", self.session, ending.complaint or ending.reason)
+        self._stream.close(ending.complaint)
+        abandoned, self._decoder = self._held, Decoder(0)
+        try:
+            await self.operations.sessions.end(self.session, ending.reason)
+        finally:
+            self._service.sessions.discard(self)
+            self._service.decoders.tidy_after(abandoned)
+
+    async def _serve(self) -> None:
+        try:
+            await self._greet()
+            while self._ending is None:
+                self._service.decoders.tidy_after(await self._answer_one())
+                await asyncio.sleep(0)  # Requests sent without waiting take turns with others.
+        except _Ended as ended:
+            self._ending = self._ending or _Ended(ended.reason, ended.complaint)
+        except FramingError as error:
+            self._count(Count.IN_BAD_RPCS)
+            self._ending = _Ended("other", str(error))
+        except Exception as error:
+            internal_error(error)
+
+    async def _greet(self) -> None:
+        await self.send(server_hello(self._service.capabilities, self.session.id))
+        hello = await self._receive()
+        try:
+            if isinstance(hello, Request):
+                raise BadHello(f"a hello may have {self._limits.hello_bytes:,} bytes")
+            self._decoder.chunked = offers_chunks(hello)
+        except BadHello as error:
+            raise _Ended("bad-hello", str(error)) from None
+        self._decoder.limit, self._greeted = self._limits.message_bytes, True
+
+    async def _answer_one(self) -> int:
+        """Return the size of the request or of the reply, whichever is larger."""
+        request, size = await self._next_request()
+        reply = rpc_reply(request.attributes, await self._carry_out(request))
+        del request
+        await self.send(reply)
+        return max(size, len(reply))
+
+    async def _next_request(self) -> tuple[Request, int]:
+        message = await self._receive()
+        if isinstance(message, Request):
+            return message, self._limits.message_bytes
+        self._undecoded = len(message)
+        request = await self._service.decoders.decode(self, message)
+        self._undecoded = 0
+        return request, len(message)
+
+    async def _carry_out(self, request: Request) -> bytes:
+        outcome = request.outcome
+        malformed = isinstance(outcome, YangError) and outcome.layer is Layer.RPC
+        self._count(Count.IN_BAD_RPCS if malformed else Count.IN_RPCS)
+        if isinstance(outcome, YangError):
+            return self._refusal(outcome)
+        try:
+            return await outcome() or OK
+        except ExceptionGroup as group:
+            return self._refusal(*group.exceptions)
+        except Exception as error:
+            return self._refusal(error)
+
+    def _refusal(self, *errors: Exception) -> bytes:
+        self._count(Count.OUT_RPC_ERRORS)
+        known = (e if isinstance(e, YangError) else internal_error(e) for e in errors)
+        return b"".join(rpc_error(error, base_1_1=self._decoder.chunked) for error in known)
+
+    @property
+    def _held(self) -> int:
+        return self._decoder.held + self._undecoded
+
+    async def _receive(self) -> bytes | Request:
+        """Return the next message, or the refusal of one that there is no room for."""
+        decoder, limits = self._decoder, self._limits
+        while (message := decoder.take()) is None:
+            if (
+                decoder.held > MIB
+                and sum(other._held for other in self._service.sessions) > limits.buffered_bytes
+            ):
+                text = "The server is busy with other large messages. Try again shortly."
+                return _refused(decoder.skip(), Tag.RESOURCE_DENIED, text)
+            decoder.feed(await self._read())
+        if isinstance(message, Skipped):
+            text = f"A message may have {limits.message_bytes:,} bytes. Send it in parts."
+            return _refused(message, Tag.TOO_BIG, text)
+        return message
+
+    async def _read(self) -> bytes:
+        stalling = self._decoder.in_message or not self._greeted
+        seconds = self._limits.stall_seconds if stalling else self._limits.idle_seconds
+        while True:
+            try:
+                async with asyncio.timeout(seconds):
+                    if data := await self._stream.read():
+                        return data
+                cut = "the input ended inside a message" if self._decoder.in_message else None
+                raise _Ended("dropped", cut)
+            except TimeoutError:
+                if stalling or not self._may_idle():
+                    awaited = "the rest of a message" if stalling else "a request"
+                    complaint = (
+                        f"waited {seconds:g} s for {awaited if self._greeted else 'a hello'}"
+                    )
+                    raise _Ended("timeout", complaint) from None
+
+    def _may_idle(self) -> bool:
+        """Whether the session has a reason to wait. Ending it would undo its confirmed commit."""
+        pending = self.operations.datastores.pending
+        return pending is not None and pending.session is self.session
+
+    async def send(self, message: bytes) -> None:
+        seconds = self._limits.stall_seconds
+        async with self._sending:
+            try:
+                for piece in frame(message, chunked=self._decoder.chunked):
+                    async with asyncio.timeout(seconds):
+                        await self._stream.write(piece)
+            except TimeoutError:
+                raise _Ended("timeout", f"the client read nothing for {seconds:g} s") from None
+
+
+def _refused(message: Skipped, tag: Tag, text: str) -> Request:
+    return Request(salvaged_attributes(message.head), YangError(tag, text, layer=Layer.RPC))
