@@ -270,3 +270,44 @@ def test_a_well_signed_senseless_packet_is_counted_and_changes_nothing(payload, 
     assert counts["rx-decode-errors"] + counts["rx-unexpected-packets"] == 1
     assert fabric["b"].database.version == version
     assert fabric.flaps() == fabric.authentication_errors() == 0
+
+
+def test_a_tie_withdrawn_while_the_node_had_no_level_is_purged_when_it_has_one():
+    fabric = line(2, None, 0)
+    fabric.cut("a", "b")
+    fabric.run(5)
+    fabric.commit("b", prefixes={})
+    fabric.run(1)
+    fabric.mend("a", "b")
+    fabric.run(10)
+    assert fabric.all_three_way() and advertised(fabric, "a", 2) == {}
+
+
+def test_a_leaf_does_not_keep_reflecting_a_former_parent():
+    fabric = line(1, 0)
+    fabric.add("top", keyed(NodeConfig(9, "top", 2), key(1)))
+    fabric.connect("top", "b")
+    assert kinds_at_rest(fabric) <= {"LIE", "TIDE", "TIRE"}
+    assert 1 in originators(fabric, "b", SOUTH, NODE)
+
+
+@pytest.mark.parametrize("repeaters_fail", [False, True])
+def test_only_flood_repeaters_pass_a_tie_north_unless_they_fail_to(repeaters_fail):
+    fabric = clos(leaves=1, spines=4, tops=1)
+    fabric.run(20)
+    spines = [f"s{index}" for index in range(4)]
+    told = {s: fabric[s].links["l0"].three_way.lie.you_are_flood_repeater for s in spines}
+    repeaters, senders = {spine for spine in spines if told[spine]}, set()
+
+    def tap(name, datagram):
+        is_tie = envelope.parse(datagram.data).origin_key_id is not None
+        if is_tie and datagram.interface == "t0":
+            senders.add(name)
+            return not (repeaters_fail and name in repeaters)
+        return True
+
+    fabric.tap = tap
+    fabric.commit("l0", prefixes=prefixes(91, 1))
+    fabric.run(25)
+    assert len(repeaters) == 2 and advertised(fabric, "t0", 1) == prefixes(91, 1)
+    assert senders > repeaters if repeaters_fail else senders == repeaters

@@ -40,7 +40,7 @@ def _neighbor(bundle: list[tuple[Link, Peer]]) -> NodeNeighbor:
     pairs = sorted(((link.local_id, peer.lie.local_id) for link, peer in bundle), key=sorted)
     return NodeNeighbor(
         level=bundle[0][1].level,
-        cost=min(link.config.cost for link, _ in bundle),
+        cost=max(link.config.cost for link, _ in bundle),
         link_ids=tuple(LinkIdPair(*pair) for pair in pairs[:_LISTED_LINKS]),
         bandwidth=DEFAULT_BANDWIDTH * len(bundle),
     )

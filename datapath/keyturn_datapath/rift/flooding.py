@@ -77,7 +77,7 @@ class Flooder:
             queues.settle(tie_id)
             if peer in (source, tie_id.originator) or (entry.reduced and queues.side is Side.NORTH):
                 continue
-            if scopes.floods(entry.tie, queues.side, peer, me):
+            if scopes.floods(entry.tie, queues.side, queues.peer, me):
                 queues.transmit(tie_id)
                 self._due[queues] = -inf
 
@@ -232,7 +232,7 @@ class Flooder:
 
     def _offer(self, queues: FloodQueues, entry: Entry) -> bool:
         """Send a TIE that the neighbour lacks. Returns whether it is in scope."""
-        if not scopes.floods(entry.tie, queues.side, queues.peer.system_id, self._shared.identity):
+        if not scopes.floods(entry.tie, queues.side, queues.peer, self._shared.identity):
             return False
         if entry.reduced and queues.side is Side.NORTH and entry.id not in queues.asked_once:
             queues.asked_once.add(entry.id)  # The flood repeaters get the first chance.

@@ -246,6 +246,8 @@ class Link:
             return self.device.fault if self.config.enabled else "the interface is disabled"
         if keys.send is None:
             return f"nothing is sent, because {why_silent(keys, now.wall)}"
+        if not self._lie_addresses:
+            return "nothing is sent, because the device has no IPv4 address"
         if state is LinkState.THREE_WAY:
             return None
         if state is LinkState.MULTIPLE_NEIGHBORS_WAIT:

@@ -33,6 +33,7 @@ from keyturn_datapath.rift.packets import (
     Lie,
     TieType,
 )
+from keyturn_datapath.rift.routing import Planner
 from keyturn_datapath.rift.scopes import Side
 from keyturn_datapath.rift.selection import KeyRing, resolve
 from keyturn_datapath.rift.state import LinkState
@@ -69,6 +70,7 @@ class Node:
         self.past_counters = counters.Counters()
         self._originator = Originator(self.shared, self.database, random)
         self.flooder = Flooder(self.shared, self.database, self._originator)
+        self.routing = Planner(self.database, random.getrandbits(64))
         self._random = random
         self._link_ids = count(1)
         self._ztp = ZeroTouch()
@@ -88,6 +90,8 @@ class Node:
             self._lies_due.pop(link, None)
         if config.overload != self.config.overload:
             self._topology_changed()
+        if config.prefixes is not self.config.prefixes and config.prefixes != self.config.prefixes:
+            self.routing.invalidate()
         self.config = config
         for name, interface in wanted.items():
             device, known = devices.get(name, Device()), self.links.get(name)
@@ -156,11 +160,14 @@ class Node:
             )
         if self._offers_changed or clock >= self._ztp.deadline:
             self._derive_level(now)
-        self._send_lies(now)
+        if clock >= self.routing.deadline:
+            self._route(clock)
+        self.send_lies(now)
         if self._node_tie_stale and clock >= self._node_tie_at:
             self._node_tie_stale, self._node_tie_at = False, clock + _NODE_TIE_PAUSE
             element = node_element(self.shared.identity, self.config.overload, self.links.values())
-            self._originator.advertise_node(element)
+            plane = self.routing.outcome.same_plane_tofs
+            self._originator.advertise_node(element._replace(same_plane_tofs=plane))
         for entry in self._originator.originate(clock):
             self.flooder.flood(entry)
         return min(
@@ -168,6 +175,7 @@ class Node:
             self._tick_at,
             self._next_expiry,
             self._ztp.deadline,
+            self.routing.deadline,
             self._node_tie_at if self._node_tie_stale else inf,
             clock + max(self.key_ring.until - now.wall, 0.001),
         )
@@ -186,14 +194,29 @@ class Node:
             link.channel.report_faults(now)
         self.flooder.tick(now.monotonic)
 
-    def _send_lies(self, now: Now) -> None:
+    def _route(self, clock: float) -> None:
+        old = self.routing.outcome
+        new = self.routing.run(self.shared.identity, self.config, self.links.values(), clock)
+        for tietype, metrics in new.south_ties.items():
+            self._originator.advertise_prefixes(Direction.SOUTH, tietype, metrics)
+        self._node_tie_stale |= new.same_plane_tofs != old.same_plane_tofs
+        # Promotions go out before demotions, so that no grandparent is left uncovered.
+        for told in (old.non_repeaters - new.non_repeaters, new.non_repeaters - old.non_repeaters):
+            for link in self.links.values():
+                if (peer := link.three_way) and peer.system_id in told:
+                    self._lies_due[link] = None
+
+    def send_lies(self, now: Now) -> None:
+        """The part of `advance` that puts a new outer key on the wire."""
         if not self._lies_due:
             return
         due, self._lies_due = self._lies_due, {}
         derived = self.config.configured_level is None
         for link in due:
             not_an_offer = derived and self._ztp.derives_from(link.name)
-            link.send_lie(not_an_offer, True, now)
+            peer = link.three_way
+            repeater = not peer or peer.system_id not in self.routing.outcome.non_repeaters
+            link.send_lie(not_an_offer, repeater, now)
 
     def _select_keys(self, now: Now) -> None:
         config = self.config
@@ -253,6 +276,7 @@ class Node:
         self._topology_changed()
 
     def _topology_changed(self) -> None:
+        self.routing.invalidate()
         self._node_tie_stale = True
 
     def _derive_level(self, now: Now) -> None:

@@ -100,6 +100,7 @@ class Originator:
         self._shared, self._database, self._random = shared, database, random
         self._wanted: dict[TieId, TieElement] = {}
         self._sequences: dict[TieId, int] = {}
+        self._purged: set[TieId] = set()
         self._stale: dict[TieId, None] = {}
         self._refresh_at = inf
         self._neighbors: Packer[int, NodeNeighbor] = Packer(_neighbor_size)
@@ -131,14 +132,17 @@ class Originator:
         tie_id, known = header.tieid, self._sequences.get(header.tieid)
         if known is None or is_later(header.seq_nr, known):
             self._sequences[tie_id] = header.seq_nr
-        elif self._database.get(tie_id) is None and known == header.seq_nr:
+            self._purged.discard(tie_id)
+        elif tie_id in self._purged and self._database.get(tie_id) is None:
             return  # Our purge, which has aged out here a moment before it does there.
         self._stale[tie_id] = None
 
     def renew_all(self) -> None:
         """Sign everything again: the origin key or the level has changed, or a refresh is due."""
-        self._stale.update(dict.fromkeys(self._wanted))
-        self._stale.update(dict.fromkeys(i for i in self._sequences if self._database.get(i)))
+        for tie_id in [tie_id for tie_id in self._purged if self._database.get(tie_id) is None]:
+            self._purged.remove(tie_id)
+            del self._sequences[tie_id]
+        self._stale.update(dict.fromkeys([*self._wanted, *self._sequences]))
         self._refresh_at = inf
 
     def originate(self, now: float) -> list[Entry]:
@@ -160,6 +164,7 @@ class Originator:
             self._sequences[tie_id] = sequence
             element = self._wanted.get(tie_id)
             lifetime = PURGE_LIFETIME if element is None else LIFETIME
+            (self._purged.add if element is None else self._purged.discard)(tie_id)
             tie = Tie(TieHeader(tie_id, sequence), element or self._empty(tie_id, identity.level))
             payload = encode(Packet(identity.header, PacketContent(tie=tie)))
             body = seal_origin(payload, signer.id, signer.fingerprint)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from enum import Enum, auto
 
-from keyturn_datapath.rift.adjacency import Identity
+from keyturn_datapath.rift.adjacency import Identity, Peer
 from keyturn_datapath.rift.packets import LEAF_LEVEL, Direction, Tie, TieId, TieType
 
 _NORTH, _NODE = int(Direction.NORTH), int(TieType.NODE)
@@ -32,7 +32,7 @@ def _height(tie: Tie, me: Identity) -> int:
     return (tie.element.node.level if tie.element.node else 0) - (me.level or 0)
 
 
-def floods(tie: Tie, side: Side, peer: int, me: Identity) -> bool:
+def floods(tie: Tie, side: Side, peer: Peer, me: Identity) -> bool:
     """Whether to send a TIE to a neighbour."""
     direction, originator, tietype, _ = tie.header.tieid
     if side is Side.LEAF_2_LEAF:
@@ -42,10 +42,12 @@ def floods(tie: Tie, side: Side, peer: int, me: Identity) -> bool:
     if side is Side.TOP_RING:
         return False
     if tietype != _NODE:
-        return originator == (peer if side is Side.NORTH else me.system_id)
+        return originator == (peer.system_id if side is Side.NORTH else me.system_id)
     if side is Side.EAST_WEST:
         return True
-    return _height(tie, me) > 0 if side is Side.NORTH else _height(tie, me) == 0
+    # The RFC reflects any higher node's TIE. Only a leaf whose parents have changed level holds one
+    # that is not of the parent's level, and since no TIDE lists that, it would be sent for ever.
+    return _height(tie, me) == (peer.level - (me.level or 0) if side is Side.NORTH else 0)
 
 
 def describes(tie: Tie, side: Side, me: Identity) -> bool:

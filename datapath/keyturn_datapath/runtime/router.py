@@ -9,6 +9,7 @@ from math import inf
 from random import SystemRandom
 from typing import TypeVar
 
+from keyturn_datapath.kernel import Installer
 from keyturn_datapath.rift import counters, inspection
 from keyturn_datapath.rift.checks import Change, InUse, check_change, check_config
 from keyturn_datapath.rift.clock import Now
@@ -16,6 +17,8 @@ from keyturn_datapath.rift.config import NodeConfig
 from keyturn_datapath.rift.events import Event
 from keyturn_datapath.rift.logs import log
 from keyturn_datapath.rift.node import TICK, Node
+from keyturn_datapath.rift.prefix import Prefix
+from keyturn_datapath.rift.routing import Route
 from keyturn_datapath.rift.selection import KeyRing
 from keyturn_datapath.rift.state import (
     CounterState,
@@ -68,6 +71,7 @@ class Router:
         self._key_ring = KeyRing(last_sent or {})
         self._lock = threading.Lock()
         self._network = Network()
+        self._kernel = Installer()
         self._node: Node | None = None
         self._thread = threading.Thread(target=self._run, name="rift", daemon=True)
         self._stopping = self._preparing = self._rewire = False
@@ -87,6 +91,7 @@ class Router:
         if self._thread.is_alive():
             self._thread.join()
         self._network.close()
+        self._kernel.close()
 
     def check(self, config: NodeConfig | None, change: Change | None = None) -> None:
         """Raise the `Refusal` that `prepare` would, short of trying the ports."""
@@ -99,6 +104,8 @@ class Router:
             in_use = inspection.in_use(node, now) if node else InUse({}, dict, {})
         check_config(config, old, change)
         check_change(config, old, change, in_use, now.wall)
+        if config.install_routes:
+            self._kernel.check()
 
     def prepare(self, config: NodeConfig | None, change: Change | None = None) -> Prepared:
         """Check a configuration and open its sockets, or raise `Refusal`. None stops routing."""
@@ -149,6 +156,9 @@ class Router:
         view = self._read(inspection.DatabaseView, None)
         return view.ties(self._clock()) if view else ()
 
+    def routes(self) -> Mapping[Prefix, Route]:
+        return self._read(lambda node: node.routing.outcome.routes, {})
+
     def clear_statistics(self, interface: str | None = None) -> None:
         self._read(lambda node: inspection.clear_statistics(node, interface), None)
 
@@ -175,15 +185,19 @@ class Router:
                 self._flush(node, now)
             else:
                 self._key_ring.load({})
+                self._kernel.update(None)
             if wiring is not None:
                 self._network.install(wiring)
             self._node, self._preparing = node, False
             if node:
-                node.advance(now)
-                self._flush(node, now)
+                # LIEs first: signing many TIEs again must not hold up a new outer key.
+                for step in (node.send_lies, node.advance):
+                    step(now)
+                    self._flush(node, now)
         self._network.wake()
 
     def _flush(self, node: Node, now: Now) -> None:
+        self._kernel.update(node.routing.outcome.routes if node.config.install_routes else None)
         datagrams, events = node.take_output()
         for datagram in self._network.send(datagrams):
             if link := node.links.get(datagram.interface):
