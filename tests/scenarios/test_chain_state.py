@@ -10,9 +10,11 @@ from keyturn.bindings import chain_config, watcher
 from keyturn.datastore.locks import Name
 from keyturn.engine.errors import Tag, YangError
 from keyturn.engine.paths import format_path
+from keyturn.engine.view import Gate
 from keyturn_datapath.keychain import parse_time
 from tests.support.keyed import (
     CHAINS,
+    RIFT,
     agent_in,
     chain,
     in_process,
@@ -209,3 +211,34 @@ async def test_an_edit_of_a_long_chain_in_use_reads_and_surveys_one_key(tmp_path
         assert await agent.get(f"{path}/{OWN}send-key-id") == "1"
         assert (await agent.get(f"{path}/key[key-id='1000']"))["accept-lifetime-active"]
     assert 1 <= len(touched) < 10
+
+
+@in_process
+async def test_a_remembered_reply_follows_the_clock_the_reader_and_the_chains_use(tmp_path):
+    class NoCheckValues(Gate):
+        def enter(self, schema, key):
+            return None if schema.name == "check-value" else self
+
+        def hides_below(self, schema):
+            return True
+
+    async with agent_in(tmp_path) as agent:
+        await agent.merge(chain(key(1)))
+        first = await agent.chain()
+        await asyncio.sleep(0.002)
+        second = await agent.chain()
+        assert second.pop(OWN + "clock") > first.pop(OWN + "clock")
+        assert second == first
+
+        agent.operations.access.gate = lambda session: NoCheckValues()
+        assert OWN + "check-value" not in (await agent.chain())["key"][0]
+        del agent.operations.access.gate
+        assert OWN + "check-value" in (await agent.chain())["key"][0]
+
+        await agent.merge(rift(0, link_ends()[0]))
+        await agent.notified("send-key-changed")
+        assert "keyturn-rift:interface" in await agent.chain()
+        await agent.delete(RIFT)
+        unbound = await agent.chain()
+        assert "keyturn-rift:interface" not in unbound
+        assert OWN + "first-sent" in unbound["key"][0]

@@ -92,6 +92,7 @@ class ChainState:
             or known.last_sent != last_sent
             or not known.since <= now < known.until
         ):
+            cursor.view.spend(len(chain.keys))
             selection = chain.select(now, last_sent)
             node = build(self._model.chain, _outlook(chain, last_sent, now))
             known = _Outlook(chain, last_sent, selection.since, selection.until, node)

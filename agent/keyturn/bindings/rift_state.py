@@ -6,6 +6,8 @@ from math import ceil
 from typing import Any
 
 from keyturn.bindings.values import address, timestamp
+from keyturn.engine.entries import Entries, KeptEntries
+from keyturn.engine.paths import Key
 from keyturn.engine.schema import Schema, SchemaNode
 from keyturn.engine.state import StateProviders
 from keyturn.engine.tree import NOTHING, Node, build
@@ -26,6 +28,8 @@ _DIRECTIONS = {int(each): each.name.lower() for each in Direction}
 _TIE_TYPES = {int(each): each.name.lower().replace("_", "-") for each in TieType}
 _COUNTER32 = 1 << 32
 _HIGHEST_RATE = 1e15
+# What a list of unknown length counts as, which takes its reading off the event loop.
+_MANY = 10_000
 
 
 class RiftState:
@@ -36,11 +40,9 @@ class RiftState:
         self._origin = rift / "origin-authentication"
         self._origin_chain = self._origin / "key-chain"
         self._chain = schema / "ietf-key-chain:key-chains/key-chain"
-        self._node_counter = rift / "security/counter"
-        self._link_counter = self._link / "security/counter"
         self._traffic_counter = self._link / "statistics/counter"
-        self._chain_link_counter = self._chain / "keyturn-rift:interface/security/counter"
-        self._chain_origin_counter = self._chain / "keyturn-rift:origin/counter"
+        self._chain_link = self._chain / "keyturn-rift:interface"
+        self._chain_origin = self._chain / "keyturn-rift:origin"
 
     def register(self, state: StateProviders) -> None:
         state.provide(self._rift, ["node-level"], self._level)
@@ -49,43 +51,47 @@ class RiftState:
         adjacency = ("state", "down-reason", "flaps", "neighbor", "security")
         state.provide(self._link, adjacency, self._adjacency)
         state.provide(self._link, ["statistics"], self._statistics)
-        state.provide(self._chain, ["keyturn-rift:interface"], self._chain_interfaces)
-        state.provide(self._chain, ["keyturn-rift:origin"], self._chain_origin)
+        state.provide(self._chain, ["keyturn-rift:interface"], self._interfaces_of_chain)
+        state.provide(self._chain, ["keyturn-rift:origin"], self._origin_of_chain)
 
     def _level(self, cursor: Cursor) -> Members:
         return {"node-level": self._router.level()}
 
     def _node_security(self, cursor: Cursor) -> Members:
         security = self._router.origin_security()
-        return {"security": security and _security(security, self._node_counter)}
+        return {"security": security and _security(self._rift / "security", security)}
 
     def _ties(self, cursor: Cursor) -> Members:
+        cursor.view.spend(_MANY)
         ties = sorted(self._router.ties(), key=lambda tie: tie.id)
         return {"tie": [_tie(tie) for tie in ties if tie.id.tietype in _TIE_TYPES]}
 
     def _adjacency(self, cursor: Cursor) -> Members:
         link = self._router.interface(_name(cursor))
-        return _interface(link, self._link_counter, cursor.view.now) if link else {}
+        return _interface(self._link, link, cursor.view.now) if link else {}
 
     def _statistics(self, cursor: Cursor) -> Members:
         counters = self._router.statistics(_name(cursor))
-        return {"statistics": {"counter": [_counter(self._traffic_counter, c) for c in counters]}}
+        return {"statistics": {"counter": _counters(self._traffic_counter, counters)}}
 
-    def _chain_interfaces(self, cursor: Cursor) -> Members | Node:
+    def _interfaces_of_chain(self, cursor: Cursor) -> Members | Node:
         names = self._router.interfaces_on_chain(_name(cursor))
         if not names:
             return NOTHING
-        now, counter = cursor.view.now, self._chain_link_counter
+        cursor.view.spend(len(names))
+        now = cursor.view.now
         links = filter(None, map(self._router.interface, names))
-        rows = [{"name": link.name, **_interface(link, counter, now)} for link in links]
+        rows = [{"name": link.name, **_interface(self._chain_link, link, now)} for link in links]
         return {"keyturn-rift:interface": rows}
 
-    def _chain_origin(self, cursor: Cursor) -> Members | Node:
+    def _origin_of_chain(self, cursor: Cursor) -> Members | Node:
         selection = cursor.view.tree.get(self._rift, NOTHING).get(self._origin, NOTHING)
         if selection.get(self._origin_chain) != _name(cursor):
             return NOTHING
         security = self._router.origin_security()
-        return {"keyturn-rift:origin": security and _security(security, self._chain_origin_counter)}
+        if security is None or security.key_chain != _name(cursor):
+            return NOTHING
+        return {"keyturn-rift:origin": _security(self._chain_origin, security)}
 
 
 def _name(cursor: Cursor) -> str:
@@ -98,7 +104,13 @@ def _rate(per_second: float | None) -> Decimal | None:
     return None if per_second is None else Decimal(f"{min(per_second, _HIGHEST_RATE):.2f}")
 
 
-@lru_cache(maxsize=512)  # Most counters are zero, and the rest change far less than they are read.
+@lru_cache(maxsize=64)  # A client that polls finds them as they were until the next packet.
+def _counters(schema: SchemaNode, counters: tuple[CounterState, ...]) -> Entries:
+    entries: dict[Key, Node] = {(each.name,): _counter(schema, each) for each in counters}
+    return KeptEntries(Entries.of(entries, ordered=True))
+
+
+@lru_cache(maxsize=256)  # Most are zero.
 def _counter(schema: SchemaNode, counter: CounterState) -> Node:
     members = {
         "name": counter.name,
@@ -111,19 +123,20 @@ def _counter(schema: SchemaNode, counter: CounterState) -> Node:
     return build(schema, members)
 
 
-def _security(security: SecurityState, counter_schema: SchemaNode) -> Members:
+def _security(schema: SchemaNode, security: SecurityState) -> Members:
     return {
         "key-chain": security.key_chain,
         "send-key-id": security.send_key_id,
         "accept-key-id": security.accept_key_ids,
         "send-key-source": security.send_key_source.value,
         "accept-key-source": security.accept_key_source.value,
-        "counter": [_counter(counter_schema, counter) for counter in security.counters],
+        "counter": _counters(schema / "counter", security.counters),
     }
 
 
-def _neighbor(neighbor: NeighborState) -> Members:
-    return {
+@lru_cache(maxsize=512)
+def _neighbor(schema: SchemaNode, neighbor: NeighborState) -> Node:
+    members = {
         "system-id": neighbor.system_id,
         "name": neighbor.name,
         "node-level": neighbor.level,
@@ -131,9 +144,10 @@ def _neighbor(neighbor: NeighborState) -> Members:
         "outer-key-id": neighbor.outer_key_id,
         "up-since": timestamp(neighbor.up_since),
     }
+    return build(schema, members)
 
 
-def _interface(link: InterfaceState, counter_schema: SchemaNode, now: float) -> Members:
+def _interface(schema: SchemaNode, link: InterfaceState, now: float) -> Members:
     nonces = {
         "last-received-lie": link.nonces.last_received_lie,
         "last-sent": link.nonces.last_sent,
@@ -143,8 +157,8 @@ def _interface(link: InterfaceState, counter_schema: SchemaNode, now: float) -> 
         "state": link.state.value,
         "down-reason": link.down_reason,
         "flaps": link.flaps % _COUNTER32,
-        "neighbor": link.neighbor and _neighbor(link.neighbor),
-        "security": {**_security(link.security, counter_schema), "nonces": nonces},
+        "neighbor": link.neighbor and _neighbor(schema / "neighbor", link.neighbor),
+        "security": {**_security(schema / "security", link.security), "nonces": nonces},
     }
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from keyturn.bindings.chain_config import ChainChanges, Chains
 from keyturn.bindings.chain_model import ChainModel
 from keyturn.bindings.chain_state import ChainState
+from keyturn.bindings.idle_chains import IdleChains
 from keyturn.bindings.interface_state import InterfaceState
 from keyturn.bindings.key_wrap import Rewrapper, read_key_encryption_key
 from keyturn.bindings.notes import Notes
@@ -16,6 +17,7 @@ from keyturn.bindings.notifications import Notifications
 from keyturn.bindings.refusals import as_error
 from keyturn.bindings.rift_config import ConfiguredRift, RiftReader
 from keyturn.bindings.rift_state import RiftState
+from keyturn.bindings.route_state import RouteState
 from keyturn.bindings.system_state import register_system_state
 from keyturn.bindings.watcher import Watcher
 from keyturn.datastore.commit import Cause, Commit, Participant
@@ -54,10 +56,13 @@ class Bindings(Participant):
         self._watcher = Watcher(self._chains, notes, notifications, self._signs_packets)
         self._router = Router(self._watcher.router_event, notes.last_sent())
         self._chain_state = ChainState(self._chains, self._router, notes)
+        self._idle = IdleChains(self._chains, lambda name: name in self._rift.chain_names)
 
         state = operations.state
+        state.keepers[self._model.chain] = self._idle.content
         self._chain_state.register(state)
         RiftState(schema, self._router).register(state)
+        RouteState(schema, self._router).register(state)
         InterfaceState(schema, lambda name: self._rift.interfaces.get(name)).register(state)
         register_system_state(schema, state)
         operations.handlers[schema / "keyturn-rift:clear-statistics"] = self._clear_statistics
@@ -91,11 +96,13 @@ class Bindings(Participant):
     def _apply(self, plan: _Plan, routing: Prepared | None) -> None:
         self._chains.apply(plan.chains)
         self._notes.apply(plan.chains)
+        rebound = self._rift.chain_names ^ plan.rift.chain_names
         self._rift = plan.rift
         if routing:
             routing.apply()
-        for name in plan.chains.chains:
+        for name in (*plan.chains.chains, *rebound):
             self._chain_state.forget(name)
+            self._idle.forget(name)
         if plan.chains.chains:
             self._watcher.chains_edited(plan.chains.chains)
 
