@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
+from heapq import nlargest
 from itertools import product
 
 from keyturn_datapath.rift.clock import Now
@@ -102,7 +103,7 @@ class Counters(defaultdict[str, Counter]):
 
     def absorb(self, other: "Counters") -> None:
         for name, counter in other.items():
-            self[name] = _summed([self[name], counter])
+            self[name] = _summed([self[name], counter]) if name in self else counter
 
 
 def _summed(counters: Sequence[Counter]) -> Counter:
@@ -111,7 +112,8 @@ def _summed(counters: Sequence[Counter]) -> Counter:
     total = Counter()
     total.packets = sum(counter.packets for counter in counters)
     total.bytes = sum(counter.bytes for counter in counters)
-    total.changes.extend(sorted(change for counter in counters for change in counter.changes))
+    latest = nlargest(_RATE_CHANGES, counters, key=lambda counter: counter.changes[-1])
+    total.changes.extend(sorted(change for counter in latest for change in counter.changes))
     return total
 
 

@@ -9,7 +9,8 @@ from keyturn_datapath.rift.packets import Tie, TieHeader, TieHeaderWithLifetime,
 from keyturn_datapath.rift.selection import Signer
 
 MAX_TIES = 65_536
-MAX_BYTES = 16 << 20
+#: About 290,000 IPv4 prefixes. Computing routes from many more would put the hold time at risk.
+MAX_BYTES = 8 << 20
 
 #: Lifetimes that are this close count as equal.
 _LIFETIME_SLACK = 400
