@@ -1,0 +1,163 @@
+"""POST, PUT, PATCH and DELETE on datastores and data resources (RFC 8040 4.4 to 4.7)."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from keyturn.datastore.locks import Name
+from keyturn.datastore.running import Version
+from keyturn.engine.edit import Edit, Insert, Operation
+from keyturn.engine.errors import YangError
+from keyturn.engine.paths import Path
+from keyturn.engine.tree import find
+from keyturn.engine.view import Defaults
+from keyturn.operations.operations import Operations
+from keyturn.operations.reads import Query
+from keyturn.operations.writes import Outcome
+from keyturn.restconf import yang_patch
+from keyturn.restconf.api_path import format_api_path, parse_api_path
+from keyturn.restconf.bodies import Bodies
+from keyturn.restconf.conditions import Conditions
+from keyturn.restconf.content import Content
+from keyturn.restconf.errors import Headers, HttpError
+from keyturn.restconf.media import JSON
+from keyturn.restconf.messages import Request, Response
+from keyturn.restconf.placement import insertion
+from keyturn.restconf.query import parse_query
+from keyturn.restconf.stamps import Stamps
+from keyturn.restconf.targets import Target, authorize_as
+
+PLACEMENT = ("insert", "point")
+
+
+def _required(path: Path) -> list[Edit]:
+    """Return the edits that change nothing, but fail if there is no resource at a path."""
+    while path and (path[-1].schema.is_implicit or path[-1].schema.default is not None):
+        path = path[:-1]
+    return [Edit(path, Operation.NONE)] if path else []
+
+
+class Editing:
+    def __init__(self, operations: Operations, stamps: Stamps, bodies: Bodies) -> None:
+        self._operations = operations
+        self._schema = operations.schema
+        self._stamps = stamps
+        self._bodies = bodies
+
+    async def edit(self, request: Request, target: Target) -> Response:
+        method = request.method
+        parameters = parse_query(request.query, PLACEMENT if method in ("POST", "PUT") else ())
+        replaces_all = method == "PUT" and not target.path
+        authorize_as(self._operations, request, "copy-config" if replaces_all else "edit-config")
+        if method == "POST":
+            return await self._post(request, target, parameters)
+        if method == "PUT":
+            return await self._put(request, target, parameters)
+        if method == "DELETE":
+            await self._apply(request, target, [Edit(target.path, Operation.DELETE)])
+            return Response(204)
+        if "yang-patch" in request.header(b"content-type").lower():
+            return await self._yang_patch(request, target)
+        return await self._plain_patch(request, target)
+
+    async def _post(
+        self, request: Request, target: Target, parameters: Mapping[str, str]
+    ) -> Response:
+        read = self._bodies.read(request, lambda b: b.new_child(self._schema.root, target.path))
+        async with read as (path, value):
+            create = Edit(path, Operation.CREATE, value, self._place(target, path, parameters))
+            outcome = await self._apply(request, target, [*_required(target.path), create])
+        location = (b"location", f"{request.origin}{target.root}{format_api_path(path)}".encode())
+        return Response(201, headers=[location, *self._stamp(request, target, path, outcome)])
+
+    async def _put(
+        self, request: Request, target: Target, parameters: Mapping[str, str]
+    ) -> Response:
+        path = target.path
+        place = self._place(target, path, parameters)
+        async with self._bodies.read(request, partial(self._value, path, True)) as value:
+            edits = [Edit(path, Operation.REPLACE, value, place)]
+            outcome = await self._apply(request, target, edits)
+        before, after = find(outcome.before.tree, path), find(outcome.after.tree, path)
+        status = 201 if before is None and after is not None else 204
+        return Response(status, headers=self._stamp(request, target, path, outcome))
+
+    async def _plain_patch(self, request: Request, target: Target) -> Response:
+        path = target.path
+        async with self._bodies.read(request, partial(self._value, path, False)) as value:
+            edits = [*_required(path), Edit(path, Operation.MERGE, value)]
+            outcome = await self._apply(request, target, edits)
+        return Response(204, headers=self._stamp(request, target, path, outcome))
+
+    async def _yang_patch(self, request: Request, target: Target) -> Response:
+        encoding, checks = request.encoding(), _required(target.path)
+        read = self._bodies.read(request, partial(yang_patch.read_patch, self._schema, target.path))
+        async with read as patch:
+            status = partial(
+                yang_patch.patch_status, self._schema.modules[yang_patch.MODULE], patch, encoding
+            )
+            if patch.error:
+                return status(patch.error)
+            try:
+                outcome = await self._apply(request, target, [*checks, *patch.edits])
+            except HttpError:
+                raise
+            except YangError as error:
+                if error.edit is not None:
+                    error.edit -= len(checks)
+                    if error.edit < 0:
+                        raise
+                return status(error)
+        response = status()
+        response.headers = self._stamp(request, target, target.path, outcome)
+        return response
+
+    def _value(self, path: Path, replaces: bool, body: Content) -> Any:
+        if path:
+            return body.resource(path)
+        inside = body.datastore()
+        # Without the wrapper, a PUT that lost the end of its URI would erase everything else.
+        if inside is None and replaces:
+            raise HttpError(400, "To replace a whole datastore, wrap it in ietf-restconf:data.")
+        return (inside or body).node(self._schema.root)
+
+    def _place(self, target: Target, path: Path, parameters: Mapping[str, str]) -> Insert | None:
+        point = None
+        if (text := parameters.get("point")) is not None:
+            try:
+                point = parse_api_path(self._schema, text.split(target.root + "/")[-1])
+            except HttpError as error:
+                raise HttpError(400, f"The point is wrong. {error.message}") from None
+        return insertion(path, parameters.get("insert"), point)
+
+    async def _apply(self, request: Request, target: Target, edits: list[Edit]) -> Outcome:
+        session, datastores = request.session, self._operations.datastores
+        datastore, conditions = target.datastore or Name.RUNNING, Conditions.of(request)
+        # RFC 8040 1.4: an edit under /restconf/data is saved, even where NETCONF's are not.
+        saves = target.datastore is None and Name.STARTUP in datastores.names
+
+        def precondition(version: Version) -> None:
+            if saves:
+                datastores.check_writable(Name.STARTUP, session)
+            if conditions:
+                exists = self._sees(request, datastore, target.path)
+                conditions.check_edit(self._stamps.at(datastore, target.path) if exists else None)
+
+        writes = self._operations.writes
+        outcome = await writes.edit(session, datastore, edits, precondition=precondition)
+        if saves:
+            await writes.copy(session, Name.RUNNING, Name.STARTUP)
+        return outcome
+
+    def _sees(self, request: Request, datastore: Name, path: Path) -> bool:
+        """Whether a GET by this user would find a resource, so that a 412 tells no more."""
+        query = Query(datastore, defaults=Defaults.REPORT_ALL)
+        return bool(self._operations.reads.view(request.session, query).find(path))
+
+    def _stamp(self, request: Request, target: Target, path: Path, outcome: Outcome) -> Headers:
+        datastore = target.datastore or Name.RUNNING
+        stamp = self._stamps.at(datastore, path)
+        # A tag that covers somebody's later edit would let this client overwrite it unseen.
+        if self._operations.datastores.version(datastore) is not outcome.after:
+            return ()
+        return stamp.headers(request.preferred or JSON)

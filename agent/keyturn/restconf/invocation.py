@@ -1,0 +1,97 @@
+"""Operation resources: rpcs and actions (RFC 8040 3.6)."""
+
+import orjson
+
+from keyturn.datastore.locks import Name
+from keyturn.engine.codec.json_writer import JsonWriter
+from keyturn.engine.codec.xml_writer import XmlWriter, attribute
+from keyturn.engine.errors import Tag, YangError, quote
+from keyturn.engine.paths import Path, Step
+from keyturn.engine.schema import Kind, SchemaNode
+from keyturn.engine.tree import NOTHING, Node
+from keyturn.operations.operations import Operations
+from keyturn.restconf.api_path import unquote
+from keyturn.restconf.bodies import Bodies
+from keyturn.restconf.content import Content
+from keyturn.restconf.errors import HttpError
+from keyturn.restconf.media import JSON, Encoding, data_type
+from keyturn.restconf.messages import Request, Response, other_method
+from keyturn.restconf.query import parse_query
+
+OPERATIONS = "/restconf/operations"
+
+_CANDIDATE_RPCS = ("ietf-netconf:commit", "ietf-netconf:discard-changes", "ietf-netconf:validate")
+"""What /restconf/ds/ needs of NETCONF to make use of the candidate."""
+_NETCONF_MODULES = ("ietf-netconf", "ietf-netconf-nmda", "ietf-netconf-monitoring", "notifications")
+
+
+def rpcs(root: SchemaNode) -> dict[str, SchemaNode]:
+    """Return the rpcs to offer: all but those that only make sense in a NETCONF session."""
+    return {
+        node.qualified: node
+        for node in root.operations
+        if node.kind is Kind.OPERATION
+        and (node.module.name not in _NETCONF_MODULES or node.qualified in _CANDIDATE_RPCS)
+    }
+
+
+class Invocation:
+    def __init__(self, operations: Operations, bodies: Bodies) -> None:
+        self._operations = operations
+        self._bodies = bodies
+        self._rpcs = rpcs(operations.schema.root)
+
+    async def rpc(self, request: Request) -> Response:
+        name = unquote(request.path.removeprefix(OPERATIONS).strip("/"))
+        if name not in self._rpcs:
+            raise HttpError(404, f"There is no operation {quote(name)}. {OPERATIONS} lists them.")
+        if request.method != "POST":
+            return other_method(request, ("POST",))
+        return await self.invoke(request, (Step(self._rpcs[name]),))
+
+    async def invoke(self, request: Request, path: Path) -> Response:
+        parse_query(request.query, ())
+        operation = path[-1].schema
+        shape = operation.output
+        # Whether the reply is acceptable must be known before anything is done.
+        encoding = request.encoding() if shape and shape.children else JSON
+
+        def read(body: Content) -> Node:
+            try:
+                empty = not body.members(operation.module)
+                return NOTHING if empty else body.inside(operation.module, "input").node(operation)
+            except YangError as error:
+                error.path = path + error.path
+                raise
+
+        async with self._bodies.read(request, read, absent=NOTHING) as parameters:
+            if operation.qualified in _CANDIDATE_RPCS:
+                await self._on_candidate(request, path, parameters)
+                return Response(204)
+            output = await self._operations.invoke(request.session, path, parameters)
+        if not output or shape is None:
+            return Response(204)
+        return Response(200, self._encode(shape, output, encoding), data_type(encoding))
+
+    async def _on_candidate(self, request: Request, path: Path, parameters: Node) -> None:
+        session, writes, operation = request.session, self._operations.writes, path[-1].schema
+        self._operations.authorize(session, path)
+        if operation.name == "validate":
+            sources = [leaf.name for leaf in parameters.get(operation / "source", ())]
+            if len(sources) != 1 or sources[0] not in list(Name):
+                raise HttpError(400, "Give candidate, running or startup as the source.")
+            await writes.validate(session, Name(sources[0]))
+        elif parameters:
+            message = "A confirmed commit needs a NETCONF session."
+            raise HttpError(501, message, Tag.OPERATION_NOT_SUPPORTED)
+        elif operation.name == "commit":
+            await writes.commit(session)
+        else:
+            await writes.discard(session)
+
+    def _encode(self, shape: SchemaNode, output: Node, encoding: Encoding) -> bytes:
+        schema, module = self._operations.schema, shape.module
+        if encoding is JSON:
+            return orjson.dumps({f"{module.name}:output": JsonWriter(schema).object(shape, output)})
+        children = XmlWriter(schema).children(shape, output)
+        return f"<output{attribute('xmlns', module.namespace)}>{children}</output>".encode()

@@ -1,0 +1,10 @@
+"""The YANG modules that the RESTCONF server implements."""
+
+from keyturn.engine.compiler.statements import Features
+
+MODULES: Features = {
+    "ietf-restconf": (),
+    "ietf-restconf-monitoring": (),
+    "ietf-yang-patch": (),
+    "ietf-origin": (),
+}

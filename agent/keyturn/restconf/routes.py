@@ -1,0 +1,101 @@
+"""Which resource answers a request."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any
+
+import orjson
+
+from keyturn.datastore.session import Session
+from keyturn.operations.operations import Operations
+from keyturn.restconf.bodies import Bodies
+from keyturn.restconf.discovery import SCHEMAS, Discovery, host_meta
+from keyturn.restconf.editing import Editing
+from keyturn.restconf.errors import HttpError
+from keyturn.restconf.invocation import OPERATIONS, Invocation
+from keyturn.restconf.limits import Limits
+from keyturn.restconf.messages import READS, Request, Response, other_method
+from keyturn.restconf.retrieval import Retrieval
+from keyturn.restconf.stamps import Stamps
+from keyturn.restconf.targets import DATA, DATASTORES, parse_target
+
+Handler = Callable[[Request], Awaitable[Response]]
+Metrics = Callable[[Session], Awaitable[bytes]]
+Health = Callable[[], Awaitable[tuple[bool, Mapping[str, Any]]]]
+
+
+@dataclass(frozen=True)
+class Route:
+    handler: Handler
+    public: bool = False
+
+
+def _read_only(handler: Handler, *, public: bool = False) -> Route:
+    async def guarded(request: Request) -> Response:
+        return await handler(request) if request.method in READS else other_method(request, READS)
+
+    return Route(guarded, public)
+
+
+async def _not_found(request: Request) -> Response:
+    raise HttpError(404, f"There is no such resource. Data is under {DATA}.")
+
+
+async def _metrics(metrics: Metrics, request: Request) -> Response:
+    media_type = b"text/plain; version=0.0.4; charset=utf-8"
+    return Response(200, await metrics(request.session), media_type)
+
+
+async def _health(health: Health, request: Request) -> Response:
+    healthy, report = await health()
+    return Response(200 if healthy else 503, orjson.dumps(report), b"application/json")
+
+
+class Routes:
+    def __init__(
+        self, operations: Operations, limits: Limits, metrics: Metrics | None, health: Health | None
+    ) -> None:
+        stamps, bodies = Stamps(operations.datastores), Bodies(operations.schema, limits)
+        operations.join(stamps)
+        self.discovery = discovery = Discovery(operations, streams=False)
+        self._retrieval = Retrieval(operations, stamps)
+        self._editing = Editing(operations, stamps, bodies)
+        self._invocation = Invocation(operations, bodies)
+        self._target = lru_cache(256)(partial(parse_target, operations))
+        self._exact = {
+            "/.well-known/host-meta": _read_only(host_meta, public=True),
+            "/.well-known/host-meta.json": _read_only(host_meta, public=True),
+            "/restconf": _read_only(discovery.root),
+            "/restconf/yang-library-version": _read_only(discovery.library_version),
+            OPERATIONS: _read_only(discovery.operations),
+            DATA: Route(self._data),
+        }
+        if metrics:
+            self._exact["/metrics"] = _read_only(partial(_metrics, metrics))
+        if health:
+            self._exact["/health"] = _read_only(partial(_health, health), public=True)
+        self._below = {
+            f"{DATA}/": Route(self._data),
+            f"{DATASTORES}/": Route(self._data),
+            f"{OPERATIONS}/": Route(self._invocation.rpc),
+            f"{SCHEMAS}/": _read_only(discovery.schema),
+        }
+
+    def find(self, path: str) -> Route:
+        if route := self._exact.get(path.removesuffix("/")):
+            return route
+        for prefix, route in self._below.items():
+            if path.startswith(prefix):
+                return route
+        return Route(_not_found)
+
+    async def _data(self, request: Request) -> Response:
+        target = self._target(request.path)
+        if request.method not in target.methods:
+            return other_method(request, target.methods)
+        if request.method in READS:
+            return await self._retrieval.get(request, target)
+        if target.is_action:
+            return await self._invocation.invoke(request, target.path)
+        return await self._editing.edit(request, target)
