@@ -1,0 +1,1 @@
+"""Puts a node together from its parts, and runs it."""
