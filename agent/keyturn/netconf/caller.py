@@ -4,15 +4,19 @@ from collections.abc import Awaitable, Callable
 from typing import Protocol
 
 from keyturn.datastore.session import Session
+from keyturn.netconf.notifications import Notifier
 from keyturn.netconf.parameters import Parameters
 from keyturn.operations.operations import Operations
+from keyturn.subscriptions.service import Subscriptions
 
 
 class Caller(Protocol):
     """The NETCONF session that a request came in on."""
 
     operations: Operations
+    subscriptions: Subscriptions
     session: Session
+    notifier: Notifier
 
     async def close(self) -> None:
         """Release what the session holds, and hang up after the reply."""

@@ -19,6 +19,8 @@ _ALWAYS = (
     "validate:1.0",
     "validate:1.1",
     "xpath:1.0",
+    "notification:1.0",
+    "interleave:1.0",
     f"with-defaults:1.0?{_MODES}",
     "with-operational-defaults:1.0",
 )

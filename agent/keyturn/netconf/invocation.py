@@ -9,6 +9,7 @@ from keyturn.engine.paths import Path, Step
 from keyturn.engine.schema import CONTAINER, LIST, Kind, SchemaNode
 from keyturn.netconf.caller import Caller, Work
 from keyturn.netconf.parameters import refusal
+from keyturn.subscriptions.modules import BASE
 
 
 def operation_named(parent: SchemaNode, element: etree._Element) -> SchemaNode | None:
@@ -30,8 +31,14 @@ def invocation(caller: Caller, path: Path, element: etree._Element) -> Work:
         raise
 
     async def work() -> bytes | None:
-        output = await operations.invoke(caller.session, path, parameters)
         assert operation.output is not None
+        subscribes = operation.qualified == f"{BASE}:establish-subscription"
+        if subscribes:
+            caller.notifier.check_room(dynamic=True)
+        output = await operations.invoke(caller.session, path, parameters)
+        if subscribes:
+            feed = caller.subscriptions.claim(caller.session, output[operation.output / "id"])
+            caller.notifier.add(feed, dynamic=True)
         return XmlWriter(operations.schema).children(operation.output, output).encode() or None
 
     return work

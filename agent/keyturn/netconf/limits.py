@@ -16,6 +16,8 @@ class Limits:
     sessions: int = 256
     waiting_connections: int = 256
     """Connections that have no session, whether they have logged in or not."""
+    queued_notifications: int = 4096
+    """For each subscription. A replay may queue the whole log at once."""
     password_attempts: int = 6
     login_seconds: float = 60
     """How long a connection may be without a session."""

@@ -17,6 +17,8 @@ MODULES: Features = {
     "ietf-netconf-nmda": ("origin", "with-defaults"),
     "ietf-netconf-with-defaults": (),
     "ietf-origin": (),
+    "nc-notifications": (),
+    "notifications": (),
 }
 
 STARTUP_MODULES: Features = {"ietf-netconf": (*_FEATURES, "startup")}

@@ -13,7 +13,7 @@ from keyturn.engine.codec.xml_reader import NETCONF, parse_xml, split_tag
 from keyturn.engine.errors import Layer, Tag, YangError, quote
 from keyturn.engine.paths import Step
 from keyturn.engine.schema import Kind
-from keyturn.netconf import editing, retrieval
+from keyturn.netconf import editing, retrieval, subscribing
 from keyturn.netconf.caller import Caller, Work
 from keyturn.netconf.invocation import action, invocation, operation_named
 from keyturn.netconf.limits import MIB, Limits
@@ -22,7 +22,7 @@ from keyturn.netconf.replies import YANG, echoed_attributes, salvaged_attributes
 
 log = logging.getLogger("keyturn.netconf")
 
-_OWN_OPERATIONS = retrieval.OPERATIONS | editing.OPERATIONS
+_OWN_OPERATIONS = retrieval.OPERATIONS | editing.OPERATIONS | subscribing.OPERATIONS
 _INLINE_BYTES = 16 * 1024
 """A longer message is decoded on a thread, so that it delays no other session."""
 _MOST_ATTRIBUTES = 256

@@ -10,6 +10,7 @@ from keyturn.netconf.limits import Limits
 from keyturn.netconf.monitoring import Monitor
 from keyturn.netconf.requests import Decoders
 from keyturn.netconf.session import Service
+from keyturn.netconf.subscribing import provide_streams
 from keyturn.operations.access import Authenticator
 from keyturn.operations.operations import Operations
 from keyturn.subscriptions.service import Subscriptions
@@ -35,7 +36,10 @@ class NetconfServer:
         limits = limits or Limits()
         offered = capabilities(operations)
         monitor = Monitor(operations, offered)
-        self._service = Service(operations, limits, offered, monitor, Decoders(limits))
+        self._service = Service(
+            operations, subscriptions, limits, offered, monitor, Decoders(limits)
+        )
+        provide_streams(operations)
         self._connections = Connections(self._service, authenticator, host_key)
         self._listener: asyncio.Server | None = None
         self._calls: list[asyncio.Task[None]] = []

@@ -12,9 +12,11 @@ from keyturn.netconf.framing import Decoder, FramingError, Skipped, frame
 from keyturn.netconf.hello import BadHello, offers_chunks, server_hello
 from keyturn.netconf.limits import MIB, Limits
 from keyturn.netconf.monitoring import Count, Monitor
+from keyturn.netconf.notifications import Notifier
 from keyturn.netconf.replies import OK, rpc_error, rpc_reply, salvaged_attributes
 from keyturn.netconf.requests import Decoders, Request, internal_error
 from keyturn.operations.operations import Operations
+from keyturn.subscriptions.service import Subscriptions
 
 log = logging.getLogger("keyturn.netconf")
 
@@ -37,6 +39,7 @@ class Service:
     """What all sessions of a server share."""
 
     operations: Operations
+    subscriptions: Subscriptions
     limits: Limits
     capabilities: tuple[str, ...]
     monitor: Monitor
@@ -58,6 +61,8 @@ class NetconfSession:
     def __init__(self, service: Service, stream: Stream, user: str, host: str | None) -> None:
         self.operations = service.operations
         self.session = self.operations.sessions.open(user, "netconf", host, self._kill)
+        self.subscriptions = service.subscriptions
+        self.notifier = Notifier(self, self.operations.schema, service.limits.queued_notifications)
         self._service = service
         self._limits = service.limits
         self._stream = stream
@@ -95,6 +100,7 @@ class NetconfSession:
         elif ending.reason not in ("closed", "killed"):
             self._count(Count.DROPPED_SESSIONS)
         log.info("%s ended: %s", self.session, ending.complaint or ending.reason)
+        self.notifier.close()
         self._stream.close(ending.complaint)
         abandoned, self._decoder = self._held, Decoder(0)
         try:
@@ -118,7 +124,7 @@ class NetconfSession:
             internal_error(error)
 
     async def _greet(self) -> None:
-        await self.send(server_hello(self._service.capabilities, self.session.id))
+        await self._send(server_hello(self._service.capabilities, self.session.id))
         hello = await self._receive()
         try:
             if isinstance(hello, Request):
@@ -133,7 +139,9 @@ class NetconfSession:
         request, size = await self._next_request()
         reply = rpc_reply(request.attributes, await self._carry_out(request))
         del request
-        await self.send(reply)
+        await self.notifier.before_reply()
+        await self._send(reply)
+        self.notifier.after_reply()
         return max(size, len(reply))
 
     async def _next_request(self) -> tuple[Request, int]:
@@ -202,11 +210,22 @@ class NetconfSession:
                     raise _Ended("timeout", complaint) from None
 
     def _may_idle(self) -> bool:
-        """Whether the session has a reason to wait. Ending it would undo its confirmed commit."""
-        pending = self.operations.datastores.pending
-        return pending is not None and pending.session is self.session
+        """Whether the session awaits its commit's confirmation, or events while blocking nobody."""
+        datastores = self.operations.datastores
+        if (pending := datastores.pending) and pending.session is self.session:
+            return True
+        locks = datastores.locks.held.copy().values()
+        return self.notifier.is_subscribed and all(it.session is not self.session for it in locks)
 
-    async def send(self, message: bytes) -> None:
+    async def notify(self, notification: bytes) -> None:
+        try:
+            await self._send(notification)
+        except _Ended as ended:
+            self.hang_up(ended.reason, ended.complaint)
+        else:
+            self._count(Count.OUT_NOTIFICATIONS)
+
+    async def _send(self, message: bytes) -> None:
         seconds = self._limits.stall_seconds
         async with self._sending:
             try:
