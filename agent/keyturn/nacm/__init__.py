@@ -1,0 +1,1 @@
+"""The Network Configuration Access Control Model (RFC 8341)."""

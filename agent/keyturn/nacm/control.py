@@ -1,0 +1,129 @@
+"""The access control that the operations consult, and its counters."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from keyturn.datastore.commit import Participant
+from keyturn.datastore.session import Session
+from keyturn.engine.edit import Edit
+from keyturn.engine.errors import Layer, Tag, YangError
+from keyturn.engine.paths import Path
+from keyturn.engine.schema import Schema
+from keyturn.engine.tree import NOTHING, Node
+from keyturn.engine.view import OPEN, Gate
+from keyturn.nacm import writing
+from keyturn.nacm.policy import Policy
+from keyturn.nacm.rules import MODULE, Configuration
+from keyturn.operations.access import AccessControl
+from keyturn.operations.operations import Operations
+
+_OPERATIONS, _WRITES, _NOTIFICATIONS = _COUNTERS = (
+    "denied-operations",
+    "denied-data-writes",
+    "denied-notifications",
+)
+
+
+class Policies:
+    """Each user's policy under one version of /nacm, made when it is first wanted."""
+
+    def __init__(self, schema: Schema, node: Node) -> None:
+        self.configuration = Configuration(schema, node)
+        self._root = schema.root
+        self._by_user: dict[str, Policy] = {}
+
+    def of(self, user: str) -> Policy:
+        if (policy := self._by_user.get(user)) is None:
+            given = self.configuration
+            policy = self._by_user[user] = (
+                Policy(self._root, given.rules_for(user), given.defaults)
+                if given.enabled
+                else Policy.uniform(self._root, permits=True)
+            )
+        return policy
+
+
+class Nacm(AccessControl, Participant):
+    """Enforces the rules in running. A name for which `is_user` fails may do nothing at all."""
+
+    def __init__(self, operations: Operations, is_user: Callable[[Node, str], bool]) -> None:
+        self._schema = schema = operations.schema
+        self._running = operations.datastores.running
+        self._is_user = is_user
+        self.top = schema / f"{MODULE}:nacm"
+        self._policies = Policies(schema, NOTHING)
+        self._owner = Policy.uniform(schema.root, permits=True)
+        self._stranger = Policy.uniform(schema.root, permits=False)
+        self._counts = dict.fromkeys(_COUNTERS, 0)
+        self._counting = threading.Lock()
+        operations.state.provide(self.top, _COUNTERS, lambda _: dict(self._counts))
+        operations.join(self)
+        operations.access = self
+
+    def _policy(self, session: Session) -> Policy:
+        if session.is_owner:
+            return self._owner
+        tree = self._running.current.tree
+        if not self._is_user(tree, session.user):
+            return self._stranger
+        policies, node = self._policies, tree.get(self.top, NOTHING)
+        if policies.configuration.node is not node:
+            policies = self._policies = Policies(self._schema, node)
+        return policies.of(session.user)
+
+    def _count(self, counter: str) -> None:
+        with self._counting:
+            self._counts[counter] = (self._counts[counter] + 1) % 2**32
+
+    @contextmanager
+    def _counting_denials(self) -> Iterator[None]:
+        try:
+            yield
+        except YangError:
+            self._count(_WRITES)
+            raise
+
+    def rewrite(self, old: Node, new: Node) -> Node:
+        before, after = old.get(self.top, NOTHING), new.get(self.top, NOTHING)
+        if before is not after:
+            Configuration(self._schema, after).check_paths(before)
+        return new
+
+    def gate(self, session: Session) -> Gate:
+        root = self._policy(session).root
+        return root if root.hides else OPEN
+
+    def check_operation(self, session: Session, path: Path) -> None:
+        if not self._policy(session).allows(path):
+            self._count(_OPERATIONS)
+            message = f"The access rules do not let this user run {path[-1].schema.name}."
+            raise YangError(Tag.ACCESS_DENIED, message, path, layer=Layer.PROTOCOL)
+
+    def admit_edits(self, session: Session, tree: Node, edits: Sequence[Edit]) -> Sequence[Edit]:
+        policy = self._policy(session)
+        if policy.owns_data:
+            return edits
+        admitted: list[Edit] = []
+        with self._counting_denials():
+            for number, edit in enumerate(edits):
+                try:
+                    admitted.append(writing.admit(policy, tree, edit))
+                except YangError as error:
+                    error.edit = number
+                    raise
+        return admitted
+
+    def check_changes(self, session: Session, old: Node, new: Node) -> None:
+        policy = self._policy(session)
+        if not policy.owns_data:
+            with self._counting_denials():
+                writing.check_changes(policy, old, new)
+
+    def may_receive(self, session: Session, path: Path) -> bool:
+        allowed = self._policy(session).allows(path)
+        if not allowed:
+            self._count(_NOTIFICATIONS)
+        return allowed
