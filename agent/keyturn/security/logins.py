@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import asyncio
 import hmac
+import logging
 import secrets
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 
+from keyturn.engine.errors import quote
 from keyturn.security import passwords
+
+log = logging.getLogger("keyturn.security")
 
 FIRST_DELAY = 0.25
 LONGEST_DELAY = 4.0
@@ -18,6 +22,7 @@ FORGIVEN_AFTER = 60.0
 MOST_WAITING = 256
 MOST_REMEMBERED = 4096
 
+_REPORT_EVERY = 5.0
 _NO_HASH = f"$6$rounds={passwords.ROUNDS}$none$"
 
 
@@ -67,6 +72,8 @@ class PasswordChecker:
         self._failures = _Recent()
         self._waiting: dict[bytes, _Attempt] = {}
         self._worker: asyncio.Task[None] | None = None
+        self._unreported = 0
+        self._next_report = 0.0
 
     def _mark(self, *parts: str) -> bytes:
         return hmac.digest(self._pepper, ascii(parts).encode(), "sha256")
@@ -88,9 +95,19 @@ class PasswordChecker:
                 self._verified.popitem(last=False)
             return True
         self._failures.add(host)
+        self._report(user if stored else None, host)
         delay = min(FIRST_DELAY * 2 ** min(self._failures.add(account) - 1, 10), LONGEST_DELAY)
         await asyncio.sleep(began + delay - time.monotonic())
         return False
+
+    def _report(self, user: str | None, host: str) -> None:
+        """Log a failure, but not a storm of them, and no unknown name: it may be a password."""
+        self._unreported += 1
+        if (now := time.monotonic()) >= self._next_report:
+            who = "a name without a password" if user is None else quote(user)
+            others = f", and {self._unreported - 1} more since the last report"
+            log.warning("failed login for %s from %s%s", who, host, others * (self._unreported > 1))
+            self._unreported, self._next_report = 0, now + _REPORT_EVERY
 
     def _decoy(self, user: str) -> str:
         """Return a hash that matches nothing and costs as much as some real user's."""

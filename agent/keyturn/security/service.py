@@ -1,25 +1,82 @@
 """Joins users, access control and the audit log to a node's operations."""
 
+import asyncio
+import time
+
+from keyturn.datastore.commit import Commit, Participant
+from keyturn.datastore.store import StoreError
+from keyturn.engine.diff import changed_entries
+from keyturn.engine.errors import Tag, YangError
 from keyturn.engine.tree import Node
-from keyturn.operations.operations import Operations
+from keyturn.operations.operations import Call, Operations
 from keyturn.security import defaults, passwords
+from keyturn.security.audit import AuditLog
 from keyturn.security.authentication import LocalAuthenticator
+from keyturn.security.certificates import ClientCertificates
 from keyturn.security.directory import NodeDirectory
+from keyturn.security.lockout import GuardedNacm
 from keyturn.security.users import Users
 
+_LAST_REPLY = 0.2
+"""Seconds in which a user who removed themselves still hears that it worked."""
 
-class Security:
+
+class Security(Participant):
+    """Make one on the event loop, before the operations start."""
+
     def __init__(self, operations: Operations, directory: NodeDirectory) -> None:
-        self._schema = operations.schema
+        self._operations = operations
         self._directory = directory
-        self._users = Users(operations.schema)
-        running = operations.datastores.running
-        self.authenticator = LocalAuthenticator(self._users, lambda: running.current.tree)
-        operations.join(self._users)
+        self._loop = asyncio.get_running_loop()
+        self._evictions: set[asyncio.Task[None]] = set()
+        schema, running = operations.schema, operations.datastores.running
+        self._users = users = Users(schema)
+        certificates = ClientCertificates(schema)
+        self._audit = AuditLog(directory.path)
+        self.authenticator = LocalAuthenticator(users, certificates, lambda: running.current.tree)
+        for participant in (users, certificates, self._audit, self):
+            operations.join(participant)
+        GuardedNacm(operations, users, certificates)
+        operations.handlers[schema / "keyturn-system:change-storage-key"] = self._change_key
 
     def first_configuration(self, tree: Node) -> Node:
         """Return what is to fill an empty store. Raises DirectoryError."""
         hashed = None
         if self._users.password_hash(tree, defaults.ADMIN) is None:
             hashed = passwords.hash_password(defaults.first_password(self._directory.path))
-        return defaults.with_defaults(self._schema, tree, hashed)
+        return defaults.with_defaults(self._operations.schema, tree, hashed)
+
+    def committed(self, commit: Commit) -> None:
+        changed = changed_entries(self._users.all(commit.old), self._users.all(commit.new))
+        if removed := {name for (name,), _, entry in changed if entry is None}:
+            self._loop.call_soon_threadsafe(self._evict, removed)
+
+    def _evict(self, removed: set[str]) -> None:
+        """End the sessions of removed users, and so free their locks."""
+        sessions = self._operations.sessions
+        doomed = [s.id for s in sessions.by_id.values() if s.user in removed and not s.is_owner]
+
+        async def end() -> None:
+            await asyncio.sleep(_LAST_REPLY)
+            for session_id in doomed:
+                if session_id in sessions.by_id:
+                    await sessions.kill(session_id, None)
+
+        if doomed:
+            self._evictions.add(task := self._loop.create_task(end()))
+            task.add_done_callback(self._evictions.discard)
+
+    async def _change_key(self, call: Call) -> None:
+        if not call.session.is_owner:
+            message = "Run `keyturn storage-key rotate` on the node's machine instead."
+            raise YangError(Tag.ACCESS_DENIED, message, call.path)
+        key = call.input[call.path[-1].schema / "storage-key"]
+
+        def work() -> None:
+            try:
+                self._operations.datastores.running.store.change_key(key)
+            except StoreError as error:
+                raise YangError(Tag.OPERATION_FAILED, str(error)) from None
+            self._audit.record("change-storage-key", call.session, time.time(), {})
+
+        await self._operations.writes.run(work)

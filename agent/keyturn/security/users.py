@@ -1,5 +1,6 @@
 """The users in a configuration (RFC 7317), and what is asked of a new password or key."""
 
+import base64
 from collections.abc import Iterator
 
 from keyturn.datastore.commit import Participant
@@ -27,6 +28,15 @@ class Users(Participant):
     def all(self, tree: Node) -> Entries:
         return find(tree, self.list_path) or NO_ENTRIES
 
+    def exists(self, tree: Node, name: str) -> bool:
+        return (name,) in self.all(tree)
+
+    def has_credentials(self, tree: Node, name: str) -> bool:
+        return bool(self.password_hash(tree, name) or any(self.public_keys(tree, name)))
+
+    def password_hashes(self, tree: Node) -> list[str]:
+        return [user[self.password] for user in self.all(tree).values() if self.password in user]
+
     def password_hash(self, tree: Node, name: str) -> str | None:
         stored: str | None = (self.all(tree).get((name,)) or NOTHING).get(self.password)
         return stored
@@ -39,6 +49,8 @@ class Users(Participant):
         """Hash passwords that came in clear, so that no datastore ever holds one."""
         edits = []
         for (name,), before, after in changed_entries(self.all(old), self.all(new)):
+            if after is not None:
+                self._check_keys(name, before or NOTHING, after)
             previous = (before or NOTHING).get(self.password)
             given = (after or NOTHING).get(self.password)
             if given is not None and given is not previous:
@@ -46,6 +58,27 @@ class Users(Participant):
                 if (stored := _to_store(given, previous, path)) is not given:
                     edits.append(Edit(path, Operation.REPLACE, stored))
         return apply_edits(new, edits)
+
+    def _check_keys(self, user: str, before: Node, after: Node) -> None:
+        for name, _, key in changed_entries(before.get(self._keys), after.get(self._keys)):
+            if key and self._key_data in key and not is_public_key(key[self._key_data]):
+                raise YangError(
+                    Tag.INVALID_VALUE,
+                    "This is not an SSH public key. Give the second word of its .pub file.",
+                    (*self.path(user), Step(self._keys, name), Step(self._key_data)),
+                )
+
+
+def is_public_key(data: bytes) -> bool:
+    """Whether data is a public key in SSH's wire format (RFC 4253 6.6)."""
+    import asyncssh  # Slow to import, and not needed by every command.
+
+    algorithm = data[4 : 4 + int.from_bytes(data[:4])]
+    try:
+        key = asyncssh.import_public_key(algorithm + b" " + base64.b64encode(data))
+    except (ValueError, OverflowError):
+        return False
+    return key.public_data == data
 
 
 def _to_store(given: str, previous: str | None, path: Path) -> str:

@@ -1,0 +1,103 @@
+"""The audit log: who changed which paths, when and from where, in one line of JSON a commit."""
+
+import json
+import logging
+import os
+from itertools import islice, pairwise
+from pathlib import Path
+from typing import Any
+
+from keyturn.datastore.commit import Cause, Commit, Participant
+from keyturn.datastore.session import Session
+from keyturn.engine.diff import Change, changed_children, changes
+from keyturn.engine.paths import format_path
+from keyturn.engine.tree import Node
+from keyturn.operations.events import timestamp
+
+log = logging.getLogger("keyturn.security")
+
+FILE_NAME = "audit.log"
+MOST_PATHS = 50
+"""For each top-level node, so that a bulk load of keys cannot hide a new user."""
+LONGEST_PATH = 300
+LARGEST_FILE = 8 << 20
+OLD_FILES = 3
+
+
+def _described(change: Change) -> dict[str, str]:
+    verb = "create" if change.old is None else "delete" if change.new is None else "update"
+    return {"operation": verb, "path": _shortened(format_path(change.path))}
+
+
+def _shortened(text: str) -> str:
+    half = LONGEST_PATH // 2
+    return text if len(text) <= LONGEST_PATH else f"{text[:half]}...{text[-half:]}"
+
+
+class AuditLog(Participant):
+    """Never holds a value. A line that cannot be written is reported, and stops no commit."""
+
+    def __init__(self, directory: Path) -> None:
+        self._file = directory / FILE_NAME
+        self._failing = False
+
+    def committed(self, commit: Commit) -> None:
+        if commit.cause is not Cause.START:
+            self._commit("rollback" if commit.cause is Cause.ROLLBACK else "commit", commit)
+
+    def saved(self, commit: Commit) -> None:
+        self._commit("save-startup", commit)
+
+    def _commit(self, event: str, commit: Commit) -> None:
+        listed: list[Change] = []
+        more = []
+        for top, *values in changed_children(commit.old, commit.new):
+            old, new = (Node({} if v is None else {top: v}) for v in values)
+            found = list(islice(changes(old, new), MOST_PATHS + 1))
+            listed += found[:MOST_PATHS]
+            if len(found) > MOST_PATHS:
+                more.append(top.location)
+        if listed:
+            details: dict[str, Any] = {"changes": list(map(_described, listed))}
+            if more:
+                details["more-under"] = more
+            self.record(event, commit.session, commit.time, details)
+
+    def record(
+        self, event: str, session: Session | None, time: float, details: dict[str, Any]
+    ) -> None:
+        who = {}
+        if session:
+            who = {
+                "user": _shortened(session.user),
+                "from": session.host or "local",
+                "protocol": session.protocol,
+                "session": session.id,
+            }
+        line = json.dumps({"time": timestamp(time), "event": event, **who, **details})
+        try:
+            self._append(f"{line}\n".encode())
+        except OSError as error:
+            if not self._failing:
+                log.error("cannot write the audit log %s: %s", self._file, error.strerror)
+            self._failing = True
+        else:
+            self._failing = False
+
+    def _append(self, line: bytes) -> None:
+        # Opened for each line, so that logrotate or an operator may move the file at any time.
+        descriptor = os.open(self._file, os.O_RDWR | os.O_APPEND | os.O_CREAT, 0o600)
+        try:
+            size = os.lseek(descriptor, 0, os.SEEK_END)
+            if size and os.pread(descriptor, 1, size - 1) != b"\n":  # The disk was full.
+                line = b"\n" + line
+            while line:
+                line = line[os.write(descriptor, line) :]
+        finally:
+            os.close(descriptor)
+        if size > LARGEST_FILE:
+            files = [self._file, *(Path(f"{self._file}.{n + 1}") for n in range(OLD_FILES))]
+            for newer, older in reversed(list(pairwise(files))):
+                if newer.exists():
+                    newer.replace(older)
+            self._file.touch(0o600)
