@@ -4,7 +4,10 @@ UV := .uv/bin/uv
 SYNC := $(UV) sync --quiet --frozen --python .uv/bin/python
 BIN := .venv/bin
 
-.PHONY: demo test lint dev clean
+# Without cached bytecode, each node that the demo or a test starts takes seconds longer.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test fuzz bench lint dev clean
 
 demo: $(UV)
 	$(SYNC) --no-dev --inexact
@@ -12,6 +15,12 @@ demo: $(UV)
 
 test: dev
 	$(BIN)/pytest --numprocesses 3 --dist loadfile
+
+fuzz: dev
+	KEYTURN_LONG=1 $(BIN)/pytest --numprocesses auto --timeout 0 tests/fuzz
+
+bench: dev
+	$(BIN)/python -m benchmarks $(BENCH)
 
 lint: dev
 	$(BIN)/ruff check .
