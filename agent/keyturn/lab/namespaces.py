@@ -21,9 +21,11 @@ from keyturn_datapath.rift.config import LIE_GROUPS
 _LINK_ADDRESSES = IPv4Network("198.18.0.0/15")
 _SYSCTLS = {
     "ipv4/ip_forward": 1,
+    "ipv4/fib_multipath_hash_policy": 1,
     "ipv4/conf/all/rp_filter": 0,
     "ipv4/conf/default/rp_filter": 0,
     "ipv6/conf/all/forwarding": 1,
+    "ipv6/fib_multipath_hash_policy": 1,
     "ipv6/conf/all/accept_dad": 0,
     "ipv6/conf/default/accept_dad": 0,
 }

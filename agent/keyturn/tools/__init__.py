@@ -1,0 +1,1 @@
+"""Commands that look at nodes, packets and logs, or write a chain for another router."""
