@@ -3,6 +3,7 @@
 import asyncio
 import datetime
 import ipaddress
+import json
 import socket
 import ssl
 import threading
@@ -15,8 +16,11 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
+from keyturn.netconf.modules import MODULES as NETCONF_MODULES
 from keyturn.restconf.modules import MODULES
 from keyturn.restconf.server import RestconfServer
+from keyturn.subscriptions.modules import MODULES as SUBSCRIPTION_MODULES
+from keyturn.subscriptions.service import Subscriptions
 from tests.support.depot import compile_depot, operations_in
 
 JSON = "application/yang-data+json"
@@ -79,7 +83,7 @@ class Users:
 
 @cache
 def _schema():
-    return compile_depot(MODULES)
+    return compile_depot({**MODULES, **NETCONF_MODULES, **SUBSCRIPTION_MODULES})
 
 
 def _equip(operations):
@@ -116,11 +120,15 @@ class Depot:
             self.directory, _schema(), prepare=_equip, distinct_startup=distinct_startup
         ) as self.operations:
             files = self.certificate, self.private_key, self.unix_socket
-            server = RestconfServer(self.operations, self.users, *files, **options)
+            subscriptions = Subscriptions(self.operations)
+            server = RestconfServer(
+                self.operations, self.users, *files, subscriptions=subscriptions, **options
+            )
             self.port = await server.start("127.0.0.1", 0)
             self.url = f"https://127.0.0.1:{self.port}"
             ready.set()
             await self.stopping.wait()
+            subscriptions.close()
             await server.stop()
 
     def run(self, coroutine):
@@ -174,3 +182,31 @@ def error_of(response, status):
     assert response.headers["content-type"] == JSON
     (error,) = response.json()["ietf-restconf:errors"]["error"]
     return error
+
+
+@contextmanager
+def listening(client, url, **params):
+    """Yield an iterator over the data of a stream's events."""
+    headers = {"accept": "text/event-stream"}
+    with client.stream("GET", url, headers=headers, params=params or None) as response:
+        assert response.status_code == 200, response.read()
+        assert response.headers["content-type"] == "text/event-stream"
+        yield _event_data(response.iter_lines())
+
+
+def _event_data(lines):
+    data = []
+    for line in lines:
+        if line.startswith("data: "):
+            data.append(line.removeprefix("data: "))
+        elif data and not line:
+            yield "\n".join(data)
+            data = []
+
+
+def notification(data):
+    """Return the name and the content of a notification in JSON."""
+    members = json.loads(data)["ietf-restconf:notification"]
+    assert members.pop("eventTime").endswith("Z")
+    (named,) = members.items()
+    return named

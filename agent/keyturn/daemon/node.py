@@ -75,6 +75,7 @@ async def _serve(settings: Settings) -> None:
             directory.certificate,
             directory.private_key,
             directory.unix_socket,
+            subscriptions=subscriptions,
             metrics=monitor.metrics,
             health=monitor.health,
         )

@@ -21,6 +21,9 @@ class Authenticator(Protocol):
     def user_for_certificate(self, chain: Sequence[bytes]) -> str | None:
         """Return the user that a TLS client's DER certificates, its own first, map to."""
 
+    def trusted_certificates(self) -> Sequence[bytes]:
+        """Return, as DER, what a client's certificate must lead to."""
+
 
 class AccessControl:
     """Refuses by raising YangError. This base class permits everything. Called on any thread."""

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import re
 import traceback
-from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import aclosing
 from typing import Any
 
@@ -14,7 +14,7 @@ from keyturn.restconf.connections import Connection
 from keyturn.restconf.errors import HttpError, too_busy
 from keyturn.restconf.login import log_in, refuse_other_sites
 from keyturn.restconf.media import JSON
-from keyturn.restconf.messages import Receive, Request, Response, refusal
+from keyturn.restconf.messages import Receive, Request, Response, Stream, refusal
 from keyturn.restconf.routes import Routes
 
 Send = Callable[[Mapping[str, Any]], Awaitable[None]]
@@ -51,6 +51,8 @@ class Application:
                 request.connection.admit()
                 refuse_other_sites(request)
             response = await route.handler(request)
+            if response.stream:
+                response.stream = self._while_logged_in(request, response.stream)
             size = len(response.body)
             if size > _PART_BYTES and not request.connection.hold(size):
                 raise too_busy("The server is sending other large replies.")
@@ -61,6 +63,16 @@ class Application:
             _log_fault(error)
             fault = HttpError(500, "The server failed. Its log says where.", Tag.OPERATION_FAILED)
             return refusal(fault, request.preferred or JSON)
+
+    async def _while_logged_in(self, request: Request, stream: Stream) -> Stream:
+        """A stream outlasts its login, and must not outlast the user or the password."""
+        async with aclosing(stream):
+            async for data in stream:
+                try:
+                    await log_in(self._authenticator, request)
+                except HttpError:
+                    return
+                yield data
 
 
 def _log(request: Request, response: Response) -> None:
@@ -87,30 +99,30 @@ async def _send(request: Request, response: Response, send: Send) -> None:
         headers.append((b"connection", b"close"))  # The body may follow, or may not.
     connection.wait_for_client()
     await send({"type": "http.response.start", "status": response.status, "headers": headers})
-    sent = 0
     if request.method == "HEAD":
         body = b""
     elif stream is not None:
         await _relay(stream, connection, send)
-    # In parts, so that a client that does not read holds one copy, and progress can be seen.
-    while len(body) - sent > _PART_BYTES:
-        await send(_part(body[sent : sent + _PART_BYTES]))
-        sent += _PART_BYTES
+    elif len(body) > _PART_BYTES:
+        await _send_in_parts(body, connection, send)
+        body = b""
+    await send({"type": "http.response.body", "body": body})
+
+
+async def _send_in_parts(data: bytes, connection: Connection, send: Send) -> None:
+    """So that a client that does not read holds one copy, and progress can be seen."""
+    for start in range(0, len(data), _PART_BYTES):
         connection.wait_for_client()
-    await send({"type": "http.response.body", "body": body[sent:]})
+        part = data[start : start + _PART_BYTES]
+        await send({"type": "http.response.body", "body": part, "more_body": True})
 
 
-def _part(data: bytes) -> dict[str, Any]:
-    return {"type": "http.response.body", "body": data, "more_body": True}
-
-
-async def _relay(stream: AsyncGenerator[bytes, None], connection: Connection, send: Send) -> None:
+async def _relay(stream: Stream, connection: Connection, send: Send) -> None:
     async def relay() -> None:
         async with aclosing(stream):
             connection.stop_waiting()
             async for data in stream:
-                connection.wait_for_client()
-                await send(_part(data))
+                await _send_in_parts(data, connection, send)
                 connection.stop_waiting()
 
     task = asyncio.create_task(relay())

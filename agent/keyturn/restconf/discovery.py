@@ -13,22 +13,24 @@ from keyturn.restconf.invocation import rpcs
 from keyturn.restconf.media import Encoding, data_type, weight
 from keyturn.restconf.messages import Request, Response, document
 from keyturn.restconf.query import parse_depth, parse_query
+from keyturn.restconf.streams import stream_location
+from keyturn.subscriptions.stream import DESCRIPTION, STREAM
 
 ORIGIN = "restconf-origin"
 """In a view's memo, the scheme and authority by which the reader reaches this server."""
 SCHEMAS = "/yang"
-STREAMS = "/streams"
 
 _CAPABILITIES = (
     "defaults:1.0?basic-mode=explicit",
     "depth:1.0",
     "fields:1.0",
+    "filter:1.0",
+    "replay:1.0",
     "with-defaults:1.0",
     "with-operational-defaults:1.0",
     "with-origin:1.0",
     "yang-patch:1.0",
 )
-_STREAM_CAPABILITIES = ("filter:1.0", "replay:1.0")
 _HOST_META = (
     b'<XRD xmlns="http://docs.oasis-open.org/ns/xri/xrd-1.0">'
     b'<Link rel="restconf" href="/restconf"/></XRD>'
@@ -49,9 +51,8 @@ async def host_meta(request: Request) -> Response:
 
 
 class Discovery:
-    def __init__(self, operations: Operations, *, streams: bool) -> None:
+    def __init__(self, operations: Operations) -> None:
         self._operations = operations
-        self._streams = streams
         self._version = operations.schema.modules["ietf-yang-library"].revision
         self.origin = ""
         """The server's own address, for readers who come by NETCONF."""
@@ -61,22 +62,21 @@ class Discovery:
         )
 
     def _state(self, root: Cursor) -> dict[str, Any]:
-        names = _CAPABILITIES + (_STREAM_CAPABILITIES if self._streams else ())
         origin = root.view.memo.get(ORIGIN, self.origin)
         stream = {
-            "name": "NETCONF",
-            "description": "Every notification of this node.",
+            "name": STREAM,
+            "description": DESCRIPTION,
             "replay-support": True,
             "replay-log-creation-time": timestamp(self._operations.events.created),
             "access": [
-                {"encoding": one.value, "location": f"{origin}{STREAMS}/NETCONF/{one.value}"}
+                {"encoding": one.value, "location": stream_location(origin, one)}
                 for one in Encoding
             ],
         }
-        capabilities = [f"urn:ietf:params:restconf:capability:{name}" for name in names]
+        capabilities = [f"urn:ietf:params:restconf:capability:{name}" for name in _CAPABILITIES]
         return {
             "capabilities": {"capability": capabilities},
-            "streams": {"stream": [stream]} if self._streams else None,
+            "streams": {"stream": [stream]},
         }
 
     async def root(self, request: Request) -> Response:

@@ -54,8 +54,10 @@ def status_of(error: YangError) -> int:
     if error.tag is Tag.OPERATION_FAILED:
         # Broken constraints have an app-tag (RFC 7950 15). The rest are the server's failures.
         return 412 if error.app_tag else 500
-    if error.tag is Tag.DATA_MISSING and not error.app_tag:
-        return 404  # What the request names is missing, not what its data refers to.
+    if error.tag is Tag.DATA_MISSING and error.edit is not None:
+        return 404  # What the request names is missing, not what its data needs or refers to.
+    if error.app_tag and ":no-such-subscription" in error.app_tag:
+        return 404  # RFC 8650 3.3
     return _STATUS.get(error.tag, 400)
 
 

@@ -17,6 +17,7 @@ from keyturn.restconf.errors import HttpError
 from keyturn.restconf.media import JSON, Encoding, data_type
 from keyturn.restconf.messages import Request, Response, other_method
 from keyturn.restconf.query import parse_query
+from keyturn.restconf.streams import ESTABLISH, Streams
 
 OPERATIONS = "/restconf/operations"
 
@@ -36,9 +37,10 @@ def rpcs(root: SchemaNode) -> dict[str, SchemaNode]:
 
 
 class Invocation:
-    def __init__(self, operations: Operations, bodies: Bodies) -> None:
+    def __init__(self, operations: Operations, bodies: Bodies, streams: Streams) -> None:
         self._operations = operations
         self._bodies = bodies
+        self._streams = streams
         self._rpcs = rpcs(operations.schema.root)
 
     async def rpc(self, request: Request) -> Response:
@@ -68,9 +70,16 @@ class Invocation:
             if operation.qualified in _CANDIDATE_RPCS:
                 await self._on_candidate(request, path, parameters)
                 return Response(204)
-            output = await self._operations.invoke(request.session, path, parameters)
+            try:
+                output = await self._operations.invoke(request.session, path, parameters)
+            except YangError as error:
+                if error.tag is Tag.DATA_MISSING and error.path == path[:-1] != ():
+                    raise HttpError(404, error.message, path=error.path) from None
+                raise
         if not output or shape is None:
             return Response(204)
+        if operation.qualified == ESTABLISH:
+            output = self._streams.with_uri(request, shape, output)
         return Response(200, self._encode(shape, output, encoding), data_type(encoding))
 
     async def _on_candidate(self, request: Request, path: Path, parameters: Node) -> None:

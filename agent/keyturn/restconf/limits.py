@@ -22,5 +22,9 @@ class Limits:
     """How long a connection on which no login has succeeded may keep the server waiting."""
     idle_seconds: float = 60
     """The same for the others, whether for a request, for its body, or to read a reply."""
+    queued_events: int = 4096
+    """Notifications that wait for one receiver. Past it, the subscription ends."""
+    queued_updates: int = 16
+    """How many of those may be YANG-Push updates, each of which may hold a whole datastore."""
     heartbeat_seconds: float = 15
     """How often a quiet event stream gets a comment, so that proxies keep it open."""

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from keyturn.restconf.connections import Connection
 
 Receive = Callable[[], Awaitable[Mapping[str, Any]]]
+Stream = AsyncGenerator[bytes, None]
 
 READS = ("GET", "HEAD")
 _HOST = re.compile(r"(?:[\w.-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\])(?::\d{1,5})?", re.ASCII)
@@ -73,7 +74,7 @@ class Response:
     body: bytes = b""
     media_type: bytes | None = None
     headers: Headers = ()
-    stream: AsyncGenerator[bytes, None] | None = None
+    stream: Stream | None = None
     """The body, if it comes in parts for as long as the client stays."""
 
 

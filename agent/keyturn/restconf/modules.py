@@ -5,6 +5,7 @@ from keyturn.engine.compiler.statements import Features
 MODULES: Features = {
     "ietf-restconf": (),
     "ietf-restconf-monitoring": (),
+    "ietf-restconf-subscribed-notifications": (),
     "ietf-yang-patch": (),
     "ietf-origin": (),
 }

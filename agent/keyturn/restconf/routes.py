@@ -18,7 +18,9 @@ from keyturn.restconf.limits import Limits
 from keyturn.restconf.messages import READS, Request, Response, other_method
 from keyturn.restconf.retrieval import Retrieval
 from keyturn.restconf.stamps import Stamps
+from keyturn.restconf.streams import STREAMS, Streams
 from keyturn.restconf.targets import DATA, DATASTORES, parse_target
+from keyturn.subscriptions.service import Subscriptions
 
 Handler = Callable[[Request], Awaitable[Response]]
 Metrics = Callable[[Session], Awaitable[bytes]]
@@ -54,14 +56,20 @@ async def _health(health: Health, request: Request) -> Response:
 
 class Routes:
     def __init__(
-        self, operations: Operations, limits: Limits, metrics: Metrics | None, health: Health | None
+        self,
+        operations: Operations,
+        subscriptions: Subscriptions,
+        limits: Limits,
+        metrics: Metrics | None,
+        health: Health | None,
     ) -> None:
         stamps, bodies = Stamps(operations.datastores), Bodies(operations.schema, limits)
         operations.join(stamps)
-        self.discovery = discovery = Discovery(operations, streams=False)
+        self.discovery = discovery = Discovery(operations)
+        streams = Streams(operations.schema, subscriptions, limits)
         self._retrieval = Retrieval(operations, stamps)
         self._editing = Editing(operations, stamps, bodies)
-        self._invocation = Invocation(operations, bodies)
+        self._invocation = Invocation(operations, bodies, streams)
         self._target = lru_cache(256)(partial(parse_target, operations))
         self._exact = {
             "/.well-known/host-meta": _read_only(host_meta, public=True),
@@ -80,6 +88,7 @@ class Routes:
             f"{DATASTORES}/": Route(self._data),
             f"{OPERATIONS}/": Route(self._invocation.rpc),
             f"{SCHEMAS}/": _read_only(discovery.schema),
+            f"{STREAMS}/": _read_only(streams.get),
         }
 
     def find(self, path: str) -> Route:

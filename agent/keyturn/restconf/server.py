@@ -15,6 +15,7 @@ from keyturn.restconf.limits import Limits
 from keyturn.restconf.routes import Health, Metrics, Routes
 from keyturn.restconf.tls import Contexts
 from keyturn.restconf.unix_socket import listen
+from keyturn.subscriptions.service import Subscriptions
 
 log = logging.getLogger("keyturn.restconf")
 
@@ -36,15 +37,15 @@ class RestconfServer:
         private_key: Path,
         unix_socket: Path,
         *,
+        subscriptions: Subscriptions,
         metrics: Metrics | None = None,
         health: Health | None = None,
         limits: Limits | None = None,
     ) -> None:
         limits = limits or Limits()
-        self._routes = Routes(operations, limits, metrics, health)
+        self._routes = Routes(operations, subscriptions, limits, metrics, health)
         self._connections = Connections(Application(self._routes, authenticator), limits)
-        trusted = getattr(authenticator, "trusted_certificates", tuple)
-        self._contexts = Contexts(certificate, private_key, trusted)
+        self._contexts = Contexts(certificate, private_key, authenticator.trusted_certificates)
         self._unix_socket = unix_socket
         self._listeners: list[socket.socket] = []
         self._tasks: set[asyncio.Task[None]] = set()

@@ -89,6 +89,10 @@ class Subscriptions:
         asked = self._dynamic[identifier].terms.given.get("encoding")
         return asked.name.removeprefix("encode-") if asked else None
 
+    def locate(self, identifier: int, uri: str) -> None:
+        """Note where a RESTCONF receiver listens, which state and notices then show."""
+        self._dynamic[identifier].terms.given["uri"] = uri
+
     def close(self) -> None:
         for feed in tuple(self._feeds):
             feed.cancel()
