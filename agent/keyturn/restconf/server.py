@@ -68,7 +68,7 @@ class RestconfServer:
         for listener in self._listeners:
             listener.setblocking(False)
             self._spawn(self._accept(listener))
-        return port
+        return int(port)
 
     async def stop(self) -> None:
         """Stop listening, let requests under way finish, and close every connection."""
