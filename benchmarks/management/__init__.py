@@ -1,0 +1,1 @@
+"""NETCONF and RESTCONF: keyturn, other servers and the floors, measured in turns."""

@@ -1,0 +1,67 @@
+"""Start-up, memory and the cost of an edit as the configuration grows."""
+
+import statistics
+
+from benchmarks.management.chains import Chains
+from benchmarks.management.server import server_at
+from benchmarks.management.subject import Subject
+from benchmarks.management.turns import in_turns
+from benchmarks.table import duration, rounded, row
+
+
+def _start_up(subject: Subject, label: str, limit: int, rounds: int) -> None:
+    seconds = statistics.median(subject.restart() for _ in range(rounds))
+    row(
+        f"Start to `keyturn ready`, {label}", duration(seconds), f"under {limit} s", seconds < limit
+    )
+
+
+async def start_and_memory(subject: Subject, keys: int, edits: int, rounds: int) -> None:
+    _start_up(subject, "with one key", 1, rounds)
+    chains = Chains(keys)
+    with subject.adjacency_held():
+        async with server_at(subject.netconf, chains, keep=True) as server:
+            await server.load()
+            await server.get()
+            loaded = subject.megabytes()
+            row(f"Memory at {keys:,} keys", f"{loaded:.0f} MB", "under 130 MB", loaded < 130)
+            for _ in range(edits):
+                await server.edit_one_key()
+            await server.get()
+            grown = subject.megabytes() - loaded
+            row(f"Memory after {edits:,} more edits", f"{grown:+.1f} MB", "flat", grown < 5)
+    _start_up(subject, f"with {keys:,} keys", 2, rounds)
+    async with server_at(subject.netconf, chains) as server:
+        await server.get()
+        await server.load()
+
+
+async def scale(small: Subject, large: Subject, keys: int, rounds: int) -> None:
+    """Compare a node of 10 keys with one of ten times `keys`."""
+    with small.adjacency_held(), large.adjacency_held():
+        async with (
+            server_at(small.netconf, Chains(10)) as few,
+            server_at(large.netconf, Chains(keys, "first-"), keep=True) as first,
+            server_at(large.netconf, Chains(9 * keys), keep=True) as many,
+        ):
+            await few.load()
+            sizes = [large.megabytes()]
+            for server in (first, many):
+                await server.load()
+                await server.get()
+                sizes.append(large.megabytes())
+            seconds = await in_turns({"few": few.edit_one_key, "many": many.edit_one_key}, rounds)
+    ratio = seconds["many"] / seconds["few"]
+    row(
+        f"One-key edit and commit at {10 * keys:,} keys",
+        f"{rounded(ratio)} times that at 10: {duration(seconds['many'])}",
+        "within twice",
+        ratio <= 2,
+    )
+    each, each_of_more = ((sizes[n] - sizes[0]) * 1000 / (keys * k) for n, k in ((1, 1), (2, 10)))
+    row(
+        f"Memory at {10 * keys:,} keys",
+        f"{sizes[2]:.0f} MB: {rounded(each_of_more)} kB a key, and {rounded(each)} kB at {keys:,}",
+        "in proportion",
+        each_of_more <= 1.2 * each,
+    )

@@ -1,0 +1,105 @@
+"""Reading `key-chains-state` over RESTCONF."""
+
+import asyncio
+import statistics
+from contextlib import closing
+from dataclasses import replace
+
+from benchmarks.management import floors
+from benchmarks.management.chains import Chains
+from benchmarks.management.clients import Https
+from benchmarks.management.server import server_at
+from benchmarks.management.subject import STATE, Subject
+from benchmarks.management.turns import in_turns
+from benchmarks.table import duration, rounded, row
+
+READERS = 50
+_LATE_HELLO = 1.25
+"""Seconds between two hellos, which are due every second."""
+
+
+async def read_state(subject: Subject, keys: int, rounds: int) -> None:
+    chains = Chains(keys)
+    path = f"{STATE}/key-chain={chains.middle}"
+    async with server_at(subject.netconf, chains) as server:
+        await server.load()
+        with closing(await subject.restconf()) as client:
+
+            async def one_chain() -> float:
+                body, seconds = await client.get(path)
+                chains.check_state(body, chains.middle)
+                return seconds
+
+            async def all_chains() -> float:
+                body, seconds = await client.get(STATE)
+                chains.check_state(body)
+                return seconds
+
+            body, _ = await client.get(path)
+            with floors.asgi_application(body, subject.certificate, subject.private_key) as address:
+                bare = await Https.open(replace(address, password=""), subject.certificate)
+
+                async def floor() -> float:
+                    answer, seconds = await bare.get(path)
+                    chains.check_state(answer, chains.middle)
+                    return seconds
+
+                seconds = await in_turns({"one": one_chain, "floor": floor}, rounds)
+                bare.close()
+            first = await all_chains()
+            seconds |= await in_turns({"all": all_chains, "config": server.get}, rounds)
+    share = seconds["floor"] / seconds["one"]
+    row(
+        "GET of one chain's `key-chains-state`",
+        f"{rounded(share)} of the rate: {duration(seconds['one'])} against"
+        f" {duration(seconds['floor'])}",
+        "half a bare ASGI app's rate",
+        share >= 0.5,
+    )
+    ratio = seconds["all"] / seconds["config"]
+    row(
+        "GET of all `key-chains-state`",
+        f"{rounded(ratio)} times: {duration(seconds['all'])}; the first after a bulk load"
+        f" {duration(first)}",
+        "within 3 times `get-config`",
+        ratio <= 3,
+    )
+
+
+async def read_during_load(subject: Subject, keys: int) -> None:
+    """Each reader asks again as soon as it has its answer."""
+    watched, bulk = Chains(10 * READERS, "watched-"), Chains(keys)
+    waits: list[float] = []
+    answers: list[tuple[bytes, str]] = []
+
+    async def keep_reading(client: Https, name: str) -> None:
+        with closing(client):
+            while not loading.done():
+                body, seconds = await client.get(f"{STATE}/key-chain={name}")
+                waits.append(seconds)
+                answers.append((body, name))
+
+    async with (
+        server_at(subject.netconf, watched) as other,
+        server_at(subject.netconf, bulk) as server,
+    ):
+        await other.load()
+        clients = [await subject.restconf() for _ in range(READERS)]
+        for client in clients:
+            await client.get(f"{STATE}/key-chain={watched.middle}")
+        subject.hello_gaps()
+        await asyncio.sleep(1.1)
+        loading = asyncio.create_task(server.load())
+        await asyncio.gather(loading, *map(keep_reading, clients, watched.names))
+        await asyncio.sleep(1.1)
+        gap = max(subject.hello_gaps())
+    for body, name in answers:
+        watched.check_state(body, name)
+    slow = statistics.quantiles(waits, n=100, method="inclusive")[-1]
+    row(
+        f"{READERS} clients read state while one loads {keys:,} keys",
+        f"99% of {len(waits):,} reads within {duration(slow)}; the load takes"
+        f" {duration(loading.result())}; hellos at most {duration(gap)} apart",
+        "under 100 ms; no late hello",
+        slow < 0.1 and gap < _LATE_HELLO,
+    )
