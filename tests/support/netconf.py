@@ -150,9 +150,7 @@ class DepotServer:
         self._hang_up()
         client = self.connect()
         client.ok("<discard-changes/>")
-        client.ok(
-            "<copy-config><target><running/></target><source><config/></source></copy-config>"
-        )
+        client.ok(copy_config("<config/>", "running"))
         return client
 
 
@@ -171,8 +169,8 @@ def chunks(*parts):
     return b"".join(b"\n#%d\n%b" % (len(part), part) for part in parts) + b"\n##\n"
 
 
-def in_depot(content):
-    return f'<depot xmlns="{NAMESPACE}">{content}</depot>'
+def in_depot(content, top="depot"):
+    return f'<{top} xmlns="{NAMESPACE}">{content}</{top}>'
 
 
 def edit_config(config, target="running", options=""):
@@ -185,6 +183,41 @@ def edit_config(config, target="running", options=""):
 
 def get_config(source="running", more=""):
     return f"<get-config><source><{source}/></source>{more}</get-config>"
+
+
+def get(subtree):
+    return f"<get><filter>{subtree}</filter></get>"
+
+
+def copy_config(source, target):
+    return f"<copy-config><target><{target}/></target><source>{source}</source></copy-config>"
+
+
+def lock(target):
+    return f"<lock><target><{target}/></target></lock>"
+
+
+def unlock(target):
+    return f"<unlock><target><{target}/></target></unlock>"
+
+
+def get_schema(name, more=""):
+    identifier = f"<identifier>{name}</identifier>"
+    return f'<get-schema xmlns="{IETF}netconf-monitoring">{identifier}{more}</get-schema>'
+
+
+def create_subscription(parameters=""):
+    namespace = "urn:ietf:params:xml:ns:netconf:notification:1.0"
+    return f'<create-subscription xmlns="{namespace}">{parameters}</create-subscription>'
+
+
+def subscribed(name, content=""):
+    """Return an element of ietf-subscribed-notifications."""
+    return f'<{name} xmlns="{IETF}subscribed-notifications">{content}</{name}>'
+
+
+def name_of(notification):
+    return etree.QName(notification[1]).localname
 
 
 def bare(element):
@@ -250,6 +283,9 @@ class Client:
     def send(self, message):
         self.write(chunks(message) if self.chunked else message + b"]]>]]>")
 
+    def send_all(self, *messages):
+        self.write(b"".join(map(chunks, messages)))
+
     def _take(self, count):
         while len(self._unread) < count:
             self._fill()
@@ -311,6 +347,23 @@ class Client:
     def edit(self, content, target="running", options=""):
         self.ok(edit_config(in_depot(content), target, options))
 
+    def content(self, operation):
+        return bare(self.data(operation))
+
+    def everything(self):
+        return self.content(get_config())
+
+    def saved(self, more=""):
+        """Return running as XML that can be sent back."""
+        data = self.data(get_config(more=more))
+        return "".join(etree.tostring(top, encoding="unicode") for top in data)
+
+    def establish(self, terms):
+        """Return the id of a new dynamic subscription."""
+        reply = self.ask(subscribed("establish-subscription", terms))
+        assert (number := reply.findtext("{*}id")), bare(reply)
+        return number
+
     def depot(self, source="running", more=""):
         """Return the content of the depot container in a datastore."""
         data = self.data(get_config(source, more))
@@ -321,5 +374,5 @@ class Client:
         while True:
             found = self.notifications.pop(0) if self.notifications else self.receive()
             assert etree.QName(found).localname == "notification", bare(found)
-            if name in (None, etree.QName(found[1]).localname):
+            if name in (None, name_of(found)):
                 return found

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any, cast
 
 import asyncssh
-from asyncssh.constants import MSG_IGNORE
+from asyncssh.constants import MSG_IGNORE, MSG_SERVICE_ACCEPT, MSG_SERVICE_REQUEST
+from asyncssh.packet import SSHPacket, String
 
 from keyturn.netconf.channel import Channel
 from keyturn.netconf.limits import MIB
@@ -20,6 +21,7 @@ from keyturn.operations.access import Authenticator
 log = logging.getLogger("keyturn.netconf")
 
 _CHANNELS = 32
+_LOGIN_SERVICE = String("ssh-userauth")
 _UNSENT_BYTES = 16 * MIB
 """Sessions wait for a slow reader, so only unread answers of SSH itself can add up to this."""
 _DEAD_PEER = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3, "TCP_USER_TIMEOUT": 60_000}
@@ -98,6 +100,7 @@ class Connection(asyncssh.SSHServerConnection):
         self.writable = asyncio.Event()
         self.writable.set()
         self._netconf_channels: set[Channel] = set()
+        self._may_log_in = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._tcp = cast(asyncio.Transport, transport)
@@ -130,6 +133,16 @@ class Connection(asyncssh.SSHServerConnection):
         # asyncssh puts an empty packet before each real one, for CBC ciphers. None is offered.
         if pkttype != MSG_IGNORE:
             super().send_packet(pkttype, *args, handler=handler)
+
+    def process_packet(self, pkttype: int, pktid: int, packet: SSHPacket) -> Any:
+        # paramiko, and so ncclient, asks for this service before each key or password that it
+        # tries. OpenSSH agrees each time, but asyncssh would hang up at the second.
+        if pkttype == MSG_SERVICE_REQUEST:
+            if self._may_log_in and packet.get_remaining_payload() == _LOGIN_SERVICE:
+                self.send_packet(MSG_SERVICE_ACCEPT, _LOGIN_SERVICE)
+                return True
+            self._may_log_in = True
+        return super().process_packet(pkttype, pktid, packet)
 
     async def reload_config(self) -> None:
         """There is no sshd_config to read again for each user."""
