@@ -361,7 +361,8 @@ class Client:
     def establish(self, terms):
         """Return the id of a new dynamic subscription."""
         reply = self.ask(subscribed("establish-subscription", terms))
-        assert (number := reply.findtext("{*}id")), bare(reply)
+        number = reply.findtext("{*}id")
+        assert number, bare(reply)
         return number
 
     def depot(self, source="running", more=""):

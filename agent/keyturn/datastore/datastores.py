@@ -85,6 +85,9 @@ class Datastores:
     def commit(self, tree: Node, session: Session, confirm: Confirm | None) -> None:
         before = self.pending.before if self.pending else self.running.current.tree
         self.running.commit(tree, session, save=self._durable and confirm is None)
+        if confirm and confirm.persist is None and self.pending:
+            # ncclient cannot send persist together with persist-id, so the token is kept.
+            confirm = Confirm(confirm.timeout, self.pending.confirm.persist)
         self.pending = Pending(before, session, confirm) if confirm else None
         self.candidate.reset(self.running.current)
 

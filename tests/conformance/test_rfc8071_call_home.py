@@ -1,0 +1,46 @@
+"""RFC 8071: the server opens the TCP connection, and the roles in SSH stay as they are."""
+
+import socket
+
+import paramiko
+import pytest
+
+from tests.support.netconf import DEADLINE, DepotServer
+from tests.support.waiting import wait_until
+
+
+@pytest.fixture
+def manager():
+    """The socket of a client that does not listen yet."""
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        listener.settimeout(DEADLINE)
+        yield listener
+
+
+@pytest.fixture
+def server(tmp_path, manager):
+    with DepotServer(tmp_path) as server:
+        server.call(server.netconf.call_home, *manager.getsockname())
+        yield server
+
+
+def test_a_call_is_made_again_until_it_is_answered_and_after_each_session(server, manager, caplog):
+    wait_until(lambda: any("cannot call" in str(r) for r in all_records(caplog)))
+    manager.listen()
+    client = server.connect(sock=manager.accept()[0])
+    client.edit("<name>north</name>")
+    client.drop()
+    assert server.connect(sock=manager.accept()[0]).depot() == "<name>north</name>"
+
+
+def all_records(caplog):
+    return [*caplog.get_records("setup"), *caplog.records]
+
+
+def test_the_called_client_sees_the_host_key_and_must_still_log_in(server, manager):
+    manager.listen()
+    with pytest.raises(paramiko.AuthenticationException):
+        server.connect(sock=manager.accept()[0], password="wrong")
+    called, calling = server.connect(sock=manager.accept()[0]), server.connect()
+    assert called.transport.get_remote_server_key() == calling.transport.get_remote_server_key()
