@@ -25,10 +25,8 @@ _USAGE = {
 
 
 def show(
-    topic: Annotated[_Topic, typer.Argument(metavar="TOPIC", help="One of those above.")],
-    words: Annotated[
-        list[str] | None, typer.Argument(metavar="[WORDS]...", help="As above.")
-    ] = None,
+    topic: Annotated[_Topic, typer.Argument(metavar="TOPIC", hidden=True)],
+    words: Annotated[list[str] | None, typer.Argument(metavar="WORDS", hidden=True)] = None,
     directory: Directory = None,
     url: Url = None,
     user: User = "admin",

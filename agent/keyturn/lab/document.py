@@ -14,7 +14,7 @@ from keyturn.lab.errors import LabError
 _MAX_BYTES = 16 << 20
 _MAX_DEPTH = 32
 #: Aliases let a small file stand for a vast one, so what is read is counted.
-_MAX_VALUES = 2_000_000
+_MAX_VALUES = 1_000_000
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TAG = "tag:yaml.org,2002:"
 _INTEGER = re.compile(r"\+?(?:(?P<octal>0[0-7_]{1,30})|0[xbo]\w{1,70}|[0-9][0-9_]{0,30})", re.ASCII)
@@ -38,9 +38,11 @@ class Document:
             for event in yaml.parse(text, _LOADER):
                 depth += isinstance(event, yaml.CollectionStartEvent)
                 depth -= isinstance(event, yaml.CollectionEndEvent)
+                line = event.start_mark.line + 1 if event.start_mark else 1
                 if depth > _MAX_DEPTH:
-                    line = event.start_mark.line + 1 if event.start_mark else 1
                     raise self.mistake(line, f"values are nested more than {_MAX_DEPTH} deep")
+                self.count(line, isinstance(event, yaml.NodeEvent))
+            self._values = 0
             node = yaml.compose(text, _LOADER)
         except yaml.MarkedYAMLError as error:
             # The library's own message quotes the line, which may hold a secret.

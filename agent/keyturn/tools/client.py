@@ -49,6 +49,8 @@ class Client:
 
     @classmethod
     def local(cls, directory: Path) -> "Client":
+        if (directory / "lab.json").is_file():
+            raise ToolError(f"{directory} holds a lab. Name one node: --dir {directory}/NODE")
         return cls(str(directory), _UnixConnection(directory))
 
     @classmethod

@@ -34,10 +34,11 @@ def _one(chain: Json, width: int) -> Iterator[str]:
     tolerance = chain.get("accept-tolerance", {}).get("duration", 0)
     problems = chain.get(KEYTURN + "problem", [])
     description = " ".join(chain.get("description", "").split())
+    users = _users(chain)
     sentences = [
         f"Key chain {chain['name']}" + (f": {description}" if description else ""),
-        *_users(chain),
-        _outlook(chain, now),
+        *_sending(users),
+        *([] if _only_named_ids(users) else [_outlook(chain, now)]),
         *([f"Accept lifetimes are widened by {tolerance} s at each end."] if tolerance else []),
         *(f"Problem ({problem['kind']}): {problem['text']}" for problem in problems),
     ]
@@ -60,9 +61,18 @@ def _one(chain: Json, width: int) -> Iterator[str]:
         yield from draw([*bars, Bar("gaps", Stroke.GAP, gaps)] if gaps else bars, now, width)
 
 
-def _users(chain: Json) -> Iterator[str]:
+def _users(chain: Json) -> list[tuple[str, Json]]:
+    """Return what is bound to a chain, each with its security state."""
     users = [("TIEs", chain["keyturn-rift:origin"])] if "keyturn-rift:origin" in chain else []
-    users += [(k["name"], k.get("security", {})) for k in chain.get("keyturn-rift:interface", [])]
+    links = chain.get("keyturn-rift:interface", [])
+    return users + [(link["name"], link.get("security", {})) for link in links]
+
+
+def _only_named_ids(users: Sequence[tuple[str, Json]]) -> bool:
+    return bool(users) and all(state.get("send-key-source") != "lifetime" for _, state in users)
+
+
+def _sending(users: Sequence[tuple[str, Json]]) -> Iterator[str]:
     groups: defaultdict[str, list[str]] = defaultdict(list)
     for name, state in users:
         key_id = state.get("send-key-id")

@@ -50,7 +50,7 @@ def database(client: Client) -> Report:
     rift = read_rift(client, "tie")
     ties = rift.get("tie", [])
     ties.sort(key=lambda t: (t["direction"], int(t["originator"]), t["type"], t["number"]))
-    rows = [(*map(tie.get, _TIE.values()), "yes" if tie.get("live") else "no") for tie in ties]
+    rows = [(*map(tie.get, _TIE.values()), _liveness(tie, rift)) for tie in ties]
     by_key = Counter(tie.get("origin-key-id", 0) for tie in ties)
     summary = ", ".join(
         f"{count} with origin key {key_id}" if key_id else f"{count} unsigned"
@@ -58,6 +58,12 @@ def database(client: Client) -> Report:
     )
     lines = table((*_TIE, "Live"), rows)
     return Report(rift, [*lines, "", printable(f"TIEs: {summary}.")] if ties else lines)
+
+
+def _liveness(tie: Json, rift: Json) -> str:
+    if tie["originator"] == rift.get("system-id"):
+        return "own"
+    return "yes" if tie.get("live") else "no"
 
 
 def routes(client: Client, destination: str | None = None) -> Report:

@@ -31,7 +31,8 @@ def security(client: Client) -> Report:
     names = {user.get("security", {}).get("key-chain") for user in users} - {None}
     chains = [
         {"name": chain["name"], "key": [_key_summary(key) for key in keys_of(chain)]}
-        for name in sorted(names)
+        # The guide lists keys that nothing uses too.
+        for name in sorted(names) or [None]
         for chain in read_chains(client, name)
     ]
     return Report({**rift, "key-chain": chains}, _security_lines(rift, chains))
@@ -131,7 +132,7 @@ def _key_id(key_id: int) -> str:
 def _keys_in_force(state: Json, purpose: str) -> list[str]:
     def source(leaf: str, setting: str) -> str:
         where = state.get(leaf, "none")
-        others = {"lifetime": "Key Lifetimes", "none": "Not Configured"}
+        others = {"lifetime": "Key Lifetimes", "none": f"No {setting} Configured"}
         return others.get(where) or f"{where.title()} {setting}"
 
     chain = state.get("key-chain")
