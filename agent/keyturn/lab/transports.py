@@ -48,18 +48,18 @@ def as_in_the_file(topology: Topology, device: str | None) -> Transports:
     if device is not None or len(topology.nodes) == 1:
         return {end: multicast(end, link, device) for link in topology.links for end in link}
     ends = [(end, link) for link in topology.links for end in link]
-    uses = Counter(p for e, link in ends for p in (_rx(e, link).port, _flood_port(e)))
+    uses = Counter(p for e, link in ends for p in (_rx(e, link).port, _flood_port(e, link)))
     # Unicast ports are exclusive, so ends that share one get an address each.
     address = {
         end: _LOOPBACK
-        if uses[_rx(end, link).port] == uses[_flood_port(end)] == 1
+        if uses[_rx(end, link).port] == uses[_flood_port(end, link)] == 1
         else _MORE_LOOPBACKS + index
         for index, (end, link) in enumerate(ends)
     }
     transports: Transports = {}
     for link in topology.links:
         if len(link) > 2:
-            floods = (end.flood_port or DEFAULT_FLOOD_PORT + i for i, end in enumerate(link))
+            floods = (_flood_port(end, link) for end in link)
             transports |= _loopback_lan(link, link[0].rx.port or DEFAULT_LIE_PORT, floods)
             continue
         for end, far in zip(link, reversed(link), strict=True):
@@ -68,7 +68,7 @@ def as_in_the_file(topology: Topology, device: str | None) -> Transports:
                 lie_tx_address=(str(_LOOPBACK if far is end else address[far]),),
                 lie_rx_port=_rx(end, link).port,
                 lie_tx_port=_tx(end, link).port,
-                flood_port=_flood_port(end),
+                flood_port=_flood_port(end, link),
             )
     return transports
 
@@ -110,7 +110,7 @@ def multicast(end: Interface, link: Link, device: str | None) -> Transport:
         tuple(str(g) for g in (way.group, way.group6) if g and g.version in end.families)
         for way in (_rx(end, link), _tx(end, link))
     )
-    ports = _rx(end, link).port, _tx(end, link).port, _flood_port(end)
+    ports = _rx(end, link).port, _tx(end, link).port, _flood_port(end, link)
     return Transport(device, rx, tx, *ports, accept_any_ttl=True)
 
 
@@ -136,5 +136,7 @@ def _tx(end: Interface, link: Link) -> LieAddress:
     return (end.tx.otherwise(far.rx) if far else end.tx).otherwise(DEFAULT_LIE)
 
 
-def _flood_port(end: Interface) -> int:
-    return end.flood_port or DEFAULT_FLOOD_PORT
+def _flood_port(end: Interface, link: Link) -> int:
+    port = end.flood_port or DEFAULT_FLOOD_PORT + (link.index(end) if len(link) > 2 else 0)
+    # LIEs need their port to themselves. They announce the flood port, so any other will do.
+    return port % 65535 + 1 if port == _rx(end, link).port else port

@@ -147,6 +147,11 @@ def test_a_port_set_on_the_node_serves_its_interfaces(run):
     assert rift(run(text)) == rift(run(with_settings()))
 
 
+def test_floods_make_way_for_lies_on_the_same_port(run):
+    [interface] = rift(run(edited("rx_tie_port: 2003", "rx_tie_port: 2001")))["interface"]
+    assert interface["transport"]["flood-port"] != interface["transport"]["lie-rx-port"] == 2001
+
+
 def test_a_passive_node_can_be_imported_to_run_elsewhere(run):
     assert rift(run(with_settings("passive: true"))) == rift(run(with_settings()))
 
