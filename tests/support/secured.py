@@ -120,6 +120,6 @@ async def secured(directory, members=None, *, distinct_startup=False):
     ):
         datastores = Datastores(schema(), store, distinct_startup=distinct_startup)
         with closing(Operations(schema(), datastores)) as operations:
-            security = Security(operations, files)
+            security = Security(operations, files.path)
             await operations.start(security.first_configuration(tree(members or {})))
             yield Secured(operations, security)

@@ -61,8 +61,8 @@ async def _serve(settings: Settings) -> None:
         datastores = Datastores(schema, store, distinct_startup=settings.distinct_startup)
         operations = Operations(schema, datastores)
         parts.callback(operations.close)
-        security = Security(operations, directory)
-        wrapping_key = settings.key_encryption_key or directory.path / "key-encryption.key"
+        security = Security(operations, directory.path)
+        wrapping_key = settings.key_encryption_key or directory.key_encryption_key
         bindings = Bindings(operations, wrapping_key)
         subscriptions = Subscriptions(operations)
         netconf = NetconfServer(

@@ -215,6 +215,15 @@ class Store:
 
     def snapshot(self) -> bytes:
         """Return a checked copy of the file as of one commit. Another process may be writing."""
+        had_log = _has_log(self._file)
+        try:
+            return self._copy()
+        except StoreError:
+            if had_log or not _has_log(self._file):
+                raise
+            return self._copy()  # Its first write came while the file was read without locks.
+
+    def _copy(self) -> bytes:
         with self._reading() as database, closing(sqlite3.connect(":memory:")) as copy:
             database.backup(copy)
             self._check_header(copy)

@@ -61,6 +61,11 @@ class Connections:
         self.open: set[Connection] = set()
         self._options = ssh_options(host_key)
         self._waiting: dict[Connection, asyncio.TimerHandle] = {}
+        service.operations.sessions.on_revoked.append(self._revoke)
+
+    def _revoke(self, user: str) -> None:
+        for connection in self.open:
+            connection.is_revoked |= connection.get_extra_info("username") == user
 
     def make(self) -> Connection:
         return Connection(self, self._options)
@@ -97,6 +102,8 @@ class Connection(asyncssh.SSHServerConnection):
         self.pool = pool
         self.host = ""
         self.had_session = False
+        self.is_revoked = False
+        """Whether its login may no longer be good, so that it must start no more sessions."""
         self.writable = asyncio.Event()
         self.writable.set()
         self._netconf_channels: set[Channel] = set()
@@ -149,10 +156,12 @@ class Connection(asyncssh.SSHServerConnection):
 
     def has_room(self) -> bool:
         service = self.pool.service
-        return len(service.sessions) < service.limits.sessions
+        return not self.is_revoked and len(service.sessions) < service.limits.sessions
 
     def open_channel(self) -> Channel:
-        if not self.has_room():
+        if self.is_revoked:
+            reason = "This user's credentials have changed. Connect again."
+        elif not self.has_room():
             reason = f"All {self.pool.service.limits.sessions} NETCONF sessions are in use."
         elif len(self._netconf_channels) >= _CHANNELS:
             reason = f"One connection may have {_CHANNELS} channels."

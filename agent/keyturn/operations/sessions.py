@@ -15,6 +15,8 @@ class Sessions:
     def __init__(self, writes: Writes, events: BaseEvents) -> None:
         self.by_id: dict[int, Session] = {}
         self.on_end: list[Callable[[Session], None]] = []
+        self.on_revoked: list[Callable[[str], None]] = []
+        """Called with a user who has lost a credential, to end what else a login has opened."""
         self._hang_up: dict[int, Callable[[], None]] = {}
         self._ids = itertools.count(1)
         self._writes = writes

@@ -3,6 +3,8 @@
 import json
 import logging
 import os
+import time
+from contextlib import suppress
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
@@ -16,12 +18,12 @@ from keyturn.operations.events import timestamp
 
 log = logging.getLogger("keyturn.security")
 
-FILE_NAME = "audit.log"
+FILE_NAMES = ("audit.log", "audit.log.1", "audit.log.2", "audit.log.3")
+"""The newest first."""
 MOST_PATHS = 50
 """For each top-level node, so that a bulk load of keys cannot hide a new user."""
 LONGEST_PATH = 300
 LARGEST_FILE = 8 << 20
-OLD_FILES = 3
 
 
 def _described(change: Change) -> dict[str, str]:
@@ -38,8 +40,12 @@ class AuditLog(Participant):
     """Never holds a value. A line that cannot be written is reported, and stops no commit."""
 
     def __init__(self, directory: Path) -> None:
-        self._file = directory / FILE_NAME
+        self._files = [directory / name for name in FILE_NAMES]
+        self._file = self._files[0]
         self._failing = False
+        # Made now, or it might come to belong to root, who changes a user while the node is down.
+        with suppress(OSError):
+            self._file.touch(0o600, exist_ok=False)
 
     def committed(self, commit: Commit) -> None:
         if commit.cause is not Cause.START:
@@ -47,6 +53,9 @@ class AuditLog(Participant):
 
     def saved(self, commit: Commit) -> None:
         self._commit("save-startup", commit)
+
+    def key_changed(self, session: Session) -> None:
+        self._record("change-storage-key", session, time.time(), {})
 
     def _commit(self, event: str, commit: Commit) -> None:
         listed: list[Change] = []
@@ -61,10 +70,10 @@ class AuditLog(Participant):
             details: dict[str, Any] = {"changes": list(map(_described, listed))}
             if more:
                 details["more-under"] = more
-            self.record(event, commit.session, commit.time, details)
+            self._record(event, commit.session, commit.time, details)
 
-    def record(
-        self, event: str, session: Session | None, time: float, details: dict[str, Any]
+    def _record(
+        self, event: str, session: Session | None, when: float, details: dict[str, Any]
     ) -> None:
         who = {}
         if session:
@@ -74,7 +83,7 @@ class AuditLog(Participant):
                 "protocol": session.protocol,
                 "session": session.id,
             }
-        line = json.dumps({"time": timestamp(time), "event": event, **who, **details})
+        line = json.dumps({"time": timestamp(when), "event": event, **who, **details})
         try:
             self._append(f"{line}\n".encode())
         except OSError as error:
@@ -96,8 +105,7 @@ class AuditLog(Participant):
         finally:
             os.close(descriptor)
         if size > LARGEST_FILE:
-            files = [self._file, *(Path(f"{self._file}.{n + 1}") for n in range(OLD_FILES))]
-            for newer, older in reversed(list(pairwise(files))):
+            for newer, older in reversed(list(pairwise(self._files))):
                 if newer.exists():
                     newer.replace(older)
             self._file.touch(0o600)

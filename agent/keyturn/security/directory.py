@@ -16,7 +16,9 @@ STORE = "store.db"
 HOST_KEY = "ssh_host_key"
 CERTIFICATE = "tls.crt"
 PRIVATE_KEY = "tls.key"
+KEY_ENCRYPTION_KEY = "key-encryption.key"
 SOCKET = "keyturn.sock"
+RESTORING = "restore-unfinished"
 
 
 class DirectoryInUse(DirectoryError):
@@ -74,10 +76,15 @@ class NodeDirectory:
         self.store = path / STORE
         self.host_key = path / HOST_KEY
         self.certificate, self.private_key = tls or (path / CERTIFICATE, path / PRIVATE_KEY)
+        self.key_encryption_key = path / KEY_ENCRYPTION_KEY
         self.unix_socket = path / SOCKET
         self.storage_key_file = keys.locate(path, storage_key)
         self._descriptor = lock_directory(path)
         try:
+            if (path / RESTORING).exists():
+                raise DirectoryError(
+                    f"a restore into {path} did not finish. Empty it and try again."
+                )
             self.storage_key = self._storage_key()
             identity.ensure_host_key(self.host_key)
             if tls is None:
@@ -89,14 +96,9 @@ class NodeDirectory:
 
     def _storage_key(self) -> bytes:
         file = self.storage_key_file
-        if file.exists():
-            return keys.read_key(file)
         if self.store.exists():
-            raise DirectoryError(
-                f"the storage key {file} is missing, and {self.store} cannot be read without it."
-                " Put it back, or say where it is with --storage-key."
-            )
-        return keys.create_key(file)
+            return keys.key_of(self.store, file)
+        return keys.read_key(file) if file.exists() else keys.create_key(file)
 
     def close(self) -> None:
         os.close(self._descriptor)

@@ -20,14 +20,18 @@ def read_file(file: Path, what: str, most: int = 1 << 20) -> bytes:
     return content
 
 
-def write_file(file: Path, content: bytes, mode: int = 0o600) -> None:
-    """Create or replace a file durably. Raises DirectoryError."""
+def write_file(file: Path, content: bytes, mode: int = 0o600, *, like: Path | None = None) -> None:
+    """Create or replace a file durably. Raises DirectoryError.
+
+    Root gives it to the owner of `like`, or else of the file that it replaces.
+    """
+    like = like or file
     draft = file.with_name(f".{file.name}.part")
     try:
         draft.unlink(missing_ok=True)
         with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as target:
-            if os.geteuid() == 0 and file.exists():  # Its owner must still be able to read it.
-                old = file.stat()
+            if os.geteuid() == 0 and like.exists():
+                old = like.stat()
                 os.fchown(target.fileno(), old.st_uid, old.st_gid)
             target.write(content)
             target.flush()

@@ -1,11 +1,12 @@
 """Joins users, access control and the audit log to a node's operations."""
 
 import asyncio
-import time
+from itertools import product
+from pathlib import Path
 
 from keyturn.datastore.commit import Commit, Participant
+from keyturn.datastore.session import Session
 from keyturn.datastore.store import StoreError
-from keyturn.engine.diff import changed_entries
 from keyturn.engine.errors import Tag, YangError
 from keyturn.engine.tree import Node
 from keyturn.operations.operations import Call, Operations
@@ -13,7 +14,6 @@ from keyturn.security import defaults, passwords
 from keyturn.security.audit import AuditLog
 from keyturn.security.authentication import LocalAuthenticator
 from keyturn.security.certificates import ClientCertificates
-from keyturn.security.directory import NodeDirectory
 from keyturn.security.lockout import GuardedNacm
 from keyturn.security.users import Users
 
@@ -24,7 +24,7 @@ _LAST_REPLY = 0.2
 class Security(Participant):
     """Make one on the event loop, before the operations start."""
 
-    def __init__(self, operations: Operations, directory: NodeDirectory) -> None:
+    def __init__(self, operations: Operations, directory: Path) -> None:
         self._operations = operations
         self._directory = directory
         self._loop = asyncio.get_running_loop()
@@ -32,7 +32,7 @@ class Security(Participant):
         schema, running = operations.schema, operations.datastores.running
         self._users = users = Users(schema)
         certificates = ClientCertificates(schema)
-        self._audit = AuditLog(directory.path)
+        self._audit = AuditLog(directory)
         self.authenticator = LocalAuthenticator(users, certificates, lambda: running.current.tree)
         for participant in (users, certificates, self._audit, self):
             operations.join(participant)
@@ -43,28 +43,31 @@ class Security(Participant):
         """Return what is to fill an empty store. Raises DirectoryError."""
         hashed = None
         if self._users.password_hash(tree, defaults.ADMIN) is None:
-            hashed = passwords.hash_password(defaults.first_password(self._directory.path))
+            hashed = passwords.hash_password(defaults.first_password(self._directory))
         return defaults.with_defaults(self._operations.schema, tree, hashed)
 
     def committed(self, commit: Commit) -> None:
-        changed = changed_entries(self._users.all(commit.old), self._users.all(commit.new))
-        if removed := {name for (name,), _, entry in changed if entry is None}:
-            self._loop.call_soon_threadsafe(self._evict, removed)
+        if revoked := set(self._users.revoked(commit.old, commit.new)):
+            self._loop.call_soon_threadsafe(self._revoke, revoked, commit)
 
-    def _evict(self, removed: set[str]) -> None:
-        """End the sessions of removed users, and so free their locks."""
+    def _revoke(self, users: set[str], commit: Commit) -> None:
+        """End what old credentials may have opened, but for the session that changed them."""
         sessions = self._operations.sessions
-        doomed = [s.id for s in sessions.by_id.values() if s.user in removed and not s.is_owner]
+        for user, listener in product(users, sessions.on_revoked):
+            listener(user)
 
-        async def end() -> None:
-            await asyncio.sleep(_LAST_REPLY)
-            for session_id in doomed:
-                if session_id in sessions.by_id:
-                    await sessions.kill(session_id, None)
+        async def end(session: Session) -> None:
+            if session is commit.session:
+                if self._users.exists(commit.new, session.user):
+                    return
+                await asyncio.sleep(_LAST_REPLY)
+            if session.id in sessions.by_id:
+                await sessions.kill(session.id, None)
 
-        if doomed:
-            self._evictions.add(task := self._loop.create_task(end()))
-            task.add_done_callback(self._evictions.discard)
+        for session in sessions.by_id.values():
+            if session.user in users and not session.is_owner:
+                self._evictions.add(task := self._loop.create_task(end(session)))
+                task.add_done_callback(self._evictions.discard)
 
     async def _change_key(self, call: Call) -> None:
         if not call.session.is_owner:
@@ -77,6 +80,6 @@ class Security(Participant):
                 self._operations.datastores.running.store.change_key(key)
             except StoreError as error:
                 raise YangError(Tag.OPERATION_FAILED, str(error)) from None
-            self._audit.record("change-storage-key", call.session, time.time(), {})
+            self._audit.key_changed(call.session)
 
         await self._operations.writes.run(work)

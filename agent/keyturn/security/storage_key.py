@@ -1,12 +1,16 @@
 """The key that encrypts the store, and the file that holds it."""
 
 import base64
+import logging
 import os
 import secrets
 from contextlib import suppress
 from pathlib import Path
 
+from keyturn.datastore.store import Store, WrongKey
 from keyturn.security.files import DirectoryError, read_file, write_file
+
+log = logging.getLogger("keyturn.security")
 
 FILE_NAME = "storage.key"
 CREDENTIAL = "storage-key"
@@ -41,11 +45,37 @@ def read_key(file: Path) -> bytes:
     )
 
 
-def write_key(file: Path, key: bytes) -> None:
-    write_file(file, f"{key.hex()}\n".encode())
+def file_content(key: bytes) -> bytes:
+    return f"{key.hex()}\n".encode()
 
 
-def create_key(file: Path) -> bytes:
+def create_key(file: Path, *, like: Path | None = None) -> bytes:
     key = secrets.token_bytes(_SIZE)
-    write_key(file, key)
+    write_file(file, file_content(key), like=like)
+    return key
+
+
+def successor(file: Path) -> Path:
+    """Return where a rotation keeps the new key until the store is encrypted under it."""
+    return Path(f"{file.resolve()}.new")
+
+
+def key_of(store: Path, file: Path) -> bytes:
+    """Return the key that opens an existing store, even after a rotation that was cut short.
+
+    Raises DirectoryError, StoreError.
+    """
+    if not file.exists():
+        raise DirectoryError(
+            f"the storage key {file} is missing, and {store} cannot be read without it."
+            " Put it back, or say where it is with --storage-key."
+        )
+    key = read_key(file)
+    try:
+        Store(store, key)
+    except WrongKey:
+        if not successor(file).exists():
+            raise
+        Store(store, key := read_key(successor(file)))
+        log.warning("the storage key is in %s: run `keyturn storage-key rotate` again", successor(file))
     return key

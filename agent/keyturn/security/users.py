@@ -45,6 +45,16 @@ class Users(Participant):
         user = self.all(tree).get((name,)) or NOTHING
         return (key.get(self._key_data) for key in user.get(self._keys, NO_ENTRIES).values())
 
+    def revoked(self, old: Node, new: Node) -> Iterator[str]:
+        """Yield the users who are gone, or have lost the password or a key that they had."""
+        for (name,), before, after in changed_entries(self.all(old), self.all(new)):
+            if before and (
+                after is None
+                or before.get(self.password) not in (None, after.get(self.password))
+                or set(self.public_keys(old, name)) - set(self.public_keys(new, name))
+            ):
+                yield name
+
     def rewrite(self, old: Node, new: Node) -> Node:
         """Hash passwords that came in clear, so that no datastore ever holds one."""
         edits = []

@@ -191,4 +191,4 @@ async def test_a_bulk_load_is_one_line_that_hides_no_user_and_old_lines_go(tmp_p
         for number in range(30):
             await node.edit("admin", f"<capacity>{number}</capacity>")
     sizes = [file.stat().st_size for file in (tmp_path / "node").glob("audit.log*")]
-    assert len(sizes) == audit.OLD_FILES + 1 and max(sizes) < 1000
+    assert len(sizes) == len(audit.FILE_NAMES) and max(sizes) < 1000
