@@ -40,7 +40,9 @@ _FILES = (
 
 def _cipher(lock: bytes, secret: bytes, salt: bytes) -> AESGCM:
     if lock == _BY_PASSPHRASE:
-        return AESGCM(hashlib.scrypt(secret, salt=salt, n=1 << 17, r=8, p=1, maxmem=1 << 28, dklen=32))
+        return AESGCM(
+            hashlib.scrypt(secret, salt=salt, n=1 << 17, r=8, p=1, maxmem=1 << 28, dklen=32)
+        )
     return AESGCM(HKDF(SHA256(), 32, salt, b"keyturn backup").derive(secret))
 
 

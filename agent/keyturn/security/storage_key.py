@@ -77,5 +77,7 @@ def key_of(store: Path, file: Path) -> bytes:
         if not successor(file).exists():
             raise
         Store(store, key := read_key(successor(file)))
-        log.warning("the storage key is in %s: run `keyturn storage-key rotate` again", successor(file))
+        log.warning(
+            "the storage key is in %s: run `keyturn storage-key rotate` again", successor(file)
+        )
     return key
