@@ -9,10 +9,12 @@ from typing import Any
 from lxml import etree
 
 from keyturn.engine.codec.xml_reader import NETCONF, split_tag, xml_prefixes
+from keyturn.engine.errors import Tag, YangError
 from keyturn.engine.schema import LEAF, LEAF_LIST, Prefixes, Schema, SchemaNode
 from keyturn.engine.types import XML_SPACE, BadValue
 from keyturn.engine.view import Cursor, View
 
+SUBTREE_STEPS = 2_000_000
 _PROTOCOL_NAMESPACES = ("", NETCONF)
 
 
@@ -69,10 +71,27 @@ def read_json_filter(
     return tuple(nodes)
 
 
-def select_subtree(view: View, nodes: Sequence[FilterNode]) -> Iterator[Cursor]:
-    """Yield the nodes that a filter selects. An empty filter selects nothing."""
+class _Budget:
+    """Each part of a filter may be tried on each entry, so a long one can cost its square."""
+
+    def __init__(self, steps: int) -> None:
+        self._left = steps
+
+    def spend(self, cursors: list[Cursor], each: int = 1) -> list[Cursor]:
+        self._left -= each * len(cursors)
+        if self._left < 0:
+            message = "The filter takes too many steps. Name entries by their keys, or split it."
+            raise YangError(Tag.RESOURCE_DENIED, message)
+        return cursors
+
+
+def select_subtree(
+    view: View, nodes: Sequence[FilterNode], steps: int = SUBTREE_STEPS
+) -> Iterator[Cursor]:
+    """Yield the nodes that a filter selects. An empty filter selects nothing. Raises YangError."""
+    root, budget = view.root, _Budget(steps)
     for node in nodes:
-        yield from _within(view.root, [node]) if node.text is None else _matches(view.root, node)
+        yield from _within(root, [node], budget) if node.text is None else _matches(root, node)
 
 
 def _named(parent: SchemaNode, node: FilterNode) -> list[SchemaNode]:
@@ -114,7 +133,7 @@ def _candidates(parent: Cursor, schema: SchemaNode, node: FilterNode) -> list[Cu
     return [cursor for key in keys for cursor in parent.select(schema, key or None)]
 
 
-def _within(parent: Cursor, nodes: Sequence[FilterNode]) -> Iterator[Cursor]:
+def _within(parent: Cursor, nodes: Sequence[FilterNode], budget: _Budget) -> Iterator[Cursor]:
     matched: list[Cursor] = []
     for node in nodes:
         if node.text is not None:
@@ -129,7 +148,7 @@ def _within(parent: Cursor, nodes: Sequence[FilterNode]) -> Iterator[Cursor]:
     for node in others:
         for schema in _named(parent.schema, node):
             if not node.children:
-                yield from parent.select(schema)
+                yield from budget.spend(parent.select(schema))
             elif schema.children:
-                for cursor in _candidates(parent, schema, node):
-                    yield from _within(cursor, node.children)
+                for cursor in budget.spend(_candidates(parent, schema, node), len(node.children)):
+                    yield from _within(cursor, node.children, budget)

@@ -32,10 +32,11 @@ class Origins:
         self._intended, self._keeps_intended = origin("intended")
         self.default, self._keeps_default = origin("default")
         self._annotate = annotate
-        self._default_mark = self.default if annotate else default_mark
+        self._default_mark = default_mark
 
     def apply(self, tree: Node) -> Node:
-        if not (self._annotate and self._keeps_intended and self._keeps_default):
+        keeps_all = self._keeps_intended and self._keeps_default
+        if self._default_mark or not (self._annotate and keeps_all):
             tree = self._children(tree)
         if not self._annotate:
             return tree
@@ -51,8 +52,9 @@ class Origins:
 
     def _value(self, schema: SchemaNode, value: Any) -> Any:
         if type(value) is Annotated:
-            marked = Annotated(value.value, self._default_mark) if self._default_mark else None
-            return (marked or value.value) if self._keeps_default or not schema.config else None
+            return (
+                self._by_default(value.value) if self._keeps_default or not schema.config else None
+            )
         if schema.kind is CONTAINER:
             return self._interior(schema, value)
         if schema.kind is LIST:
@@ -60,6 +62,11 @@ class Origins:
             entries = {key: entry for key, entry in found if entry is not None}
             return Entries.of(entries, ordered=True) if entries else None
         return value if self._keeps_intended or schema.is_key or not schema.config else None
+
+    def _by_default(self, value: Any) -> Any:
+        if self._default_mark:
+            value = Annotated(value, self._default_mark)
+        return Annotated(value, self.default) if self._annotate else value
 
     def _interior(self, schema: SchemaNode, node: Node) -> Node | None:
         kept = self._children(node)

@@ -78,15 +78,11 @@ def _origins(query: Query, given: Parameters) -> Origins | None:
     if query.source is not Name.OPERATIONAL:
         raise refusal(Tag.INVALID_VALUE, f"{name} is only for the operational datastore.", name)
     given.check_exclusive("origin-filter", "negated-origin-filter")
-    annotate = "with-origin" in given
-    if annotate and query.default_mark:
-        message = "with-origin marks defaults itself. Use report-all, not report-all-tagged."
-        raise refusal(Tag.INVALID_VALUE, message, "with-defaults")
     return Origins(
         given.schema,
         only=given.values("origin-filter"),
         without=given.values("negated-origin-filter"),
-        annotate=annotate,
+        annotate="with-origin" in given,
         default_mark=query.default_mark,
     )
 

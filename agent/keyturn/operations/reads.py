@@ -43,6 +43,8 @@ class Query:
     origin: Annotation | None = None
     """Written on the outermost configuration nodes."""
     depth: int | None = None
+    tree: Node | None = None
+    """An earlier content of the source, to read in place of its present one."""
     memo: Mapping[object, Any] = field(default_factory=dict)
     """What state providers should know of this request."""
 
@@ -73,7 +75,7 @@ class Reads:
         operational = query.source is Name.OPERATIONAL
         return View(
             self._schema,
-            self._datastores.version(query.source).tree,
+            self._datastores.version(query.source).tree if query.tree is None else query.tree,
             config=query.config,
             state=self._state if operational and query.state else None,
             secrets=query.secrets and not operational,

@@ -11,8 +11,9 @@ from keyturn.operations.events import Event
 from keyturn.operations.operations import Operations
 from keyturn.subscriptions.feed import Message, refusal
 from keyturn.subscriptions.modules import BASE
-from keyturn.subscriptions.push import PushFeed
-from keyturn.subscriptions.stream import StreamFeed
+from keyturn.subscriptions.push import OnChange, PushFeed, Target
+from keyturn.subscriptions.sampler import Sampler
+from keyturn.subscriptions.stream import StreamFeed, check_filter
 from keyturn.subscriptions.terms import TRIGGERS, Terms, check_stream, compile_filter
 
 
@@ -28,7 +29,12 @@ class _DynamicStream(StreamFeed):
 
 class Dynamic:
     def __init__(
-        self, operations: Operations, session: Session, identifier: int, terms: Terms
+        self,
+        operations: Operations,
+        sampler: Sampler,
+        session: Session,
+        identifier: int,
+        terms: Terms,
     ) -> None:
         self.id = identifier
         self.terms = terms
@@ -41,10 +47,8 @@ class Dynamic:
         )
         self.feed: PushFeed | _DynamicStream
         if "datastore" in terms.given:
-            source = terms.source(operations.datastores.names)
-            self.feed = PushFeed(
-                operations, session, identifier, source, chosen, terms.trigger(), stop
-            )
+            target = Target(session, identifier, terms.source(operations.datastores.names))
+            self.feed = PushFeed(operations.schema, sampler, target, chosen, terms.trigger(), stop)
             return
         check_stream(terms.given["stream"])
         if any(trigger in terms.given for trigger in TRIGGERS):
@@ -67,6 +71,12 @@ class Dynamic:
         owner = self.feed.session
         return owner is session or (owner.id == session.id == 0 and owner.user == session.user)
 
+    async def try_terms(self, terms: Terms) -> None:
+        """Raise if the selection of a datastore cannot be read."""
+        if isinstance(self.feed, PushFeed):
+            chosen = compile_filter(self._operations.schema, self._source_of(terms))
+            await self.feed.try_filter(chosen)
+
     def modify(self, terms: Terms, *, announce: bool) -> None:
         """Change the terms, or raise and leave them."""
         feed, source = self.feed, self._source_of(terms)
@@ -74,13 +84,16 @@ class Dynamic:
         chosen = compile_filter(self._operations.schema, source)
         if isinstance(feed, PushFeed):
             feed.trigger = terms.trigger()
+        else:
+            check_filter(chosen)
         selection_changed = source != self._filter_source
         self.terms, self._filter_source, feed.chosen = terms, source, chosen
         if announce:
             feed.send(self._notice("subscription-modified", terms.given))
         feed.stop_at(terms.time("stop-time"))
         if isinstance(feed, PushFeed):
-            feed.restart(in_full=selection_changed)
+            syncs = isinstance(feed.trigger, OnChange) and feed.trigger.sync_on_start
+            feed.restart(in_full=selection_changed and syncs)
 
     def follow_filter(self) -> None:
         """Take up a change to the configured filter that the subscription names."""

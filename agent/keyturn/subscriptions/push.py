@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import itertools
-import logging
 import time
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -14,16 +13,15 @@ from typing import Any
 from keyturn.datastore.locks import Name
 from keyturn.datastore.session import Session
 from keyturn.engine.errors import YangError
+from keyturn.engine.schema import Schema
 from keyturn.engine.tree import AnyData, Node, build
 from keyturn.engine.types import EMPTY
 from keyturn.operations.events import Event
-from keyturn.operations.operations import Operations
-from keyturn.operations.reads import Filter, Query
-from keyturn.subscriptions.feed import Feed
-from keyturn.subscriptions.modules import PUSH
-from keyturn.subscriptions.patches import patch_edits
-
-log = logging.getLogger("keyturn.subscriptions")
+from keyturn.operations.reads import Filter
+from keyturn.subscriptions.feed import Feed, refusal
+from keyturn.subscriptions.modules import BASE, PUSH
+from keyturn.subscriptions.patches import Backlog
+from keyturn.subscriptions.sampler import Revision, Sampler
 
 SAMPLING_SECONDS = 1.0
 """How often on-change looks for what no commit or event announces, such as counters."""
@@ -42,43 +40,62 @@ class OnChange:
     excluded: Collection[str]
 
 
+@dataclass(frozen=True)
+class Target:
+    """Whose subscription it is, and to which datastore."""
+
+    session: Session
+    identifier: int
+    source: Name
+
+
 class PushFeed(Feed):
+    """Call `try_filter` before `start`."""
+
     def __init__(
         self,
-        operations: Operations,
-        session: Session,
-        identifier: int,
-        source: Name,
+        schema: Schema,
+        sampler: Sampler,
+        target: Target,
         chosen: Filter,
         trigger: Periodic | OnChange,
         stop: float | None,
     ) -> None:
-        super().__init__(session, stop)
+        super().__init__(target.session, stop)
         self.chosen = chosen
-        self.source = source
         self.trigger = trigger
-        self._operations = operations
-        self._id = identifier
-        self._known: Node | None = None
+        self._schema = schema
+        self._sampler = sampler
+        self._target = target
+        self._seen: Revision | None = None
+        self._backlog: Backlog | None = None
         self._in_full = isinstance(trigger, OnChange) and trigger.sync_on_start
         self._patch_ids = itertools.count()
+        self._pushed_at = float("-inf")
         self._stirred = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
 
-    async def prime(self) -> None:
-        """Note what the data is now, so that no change after the reply is missed."""
-        self._known = await self._read()
+    async def try_filter(self, chosen: Filter) -> None:
+        """Refuse a filter that cannot be evaluated.
+
+        The first call also notes what the data is, so that no change after the reply is missed.
+        """
+        revision = self._sampler.latest
+        try:
+            tree = await self._sampler.read(self.session, self._target.source, chosen, revision)
+        except YangError as error:
+            raise refusal(error.message, f"{BASE}:filter-unsupported") from None
+        if isinstance(self.trigger, OnChange) and self._seen is None:
+            self._seen, self._backlog = revision, Backlog(tree, tree)
 
     def _begin(self) -> None:
-        listeners = self._operations.events.listeners
-        listeners.append(self._stir)
-        self.on_end += [lambda: listeners.remove(self._stir), self._halt]
+        self._sampler.listeners.add(self._stirred.set)
+        self.on_end.append(self._leave)
         self.restart()
 
-    def _stir(self, event: Event) -> None:
-        self._stirred.set()
-
-    def _halt(self) -> None:
+    def _leave(self) -> None:
+        self._sampler.listeners.remove(self._stirred.set)
+        self._seen = None
         if self._task:
             self._task.cancel()
 
@@ -86,21 +103,34 @@ class PushFeed(Feed):
         """Go on with changed terms, or send everything again."""
         self._in_full |= in_full
         if self.sink and not self.ended:
-            self._halt()
+            if self._task:
+                self._task.cancel()
             self._task = asyncio.create_task(self._run())
 
-    async def _read(self) -> Node:
-        query = Query(self.source, secrets=False)
-        return await self._operations.reads.filtered(self.session, query, self.chosen, lambda t: t)
+    async def _read(self, revision: Revision) -> Node | None:
+        """Return None if the data has grown past what the filter may cost."""
+        with suppress(YangError):
+            source = self._target.source
+            return await self._sampler.read(self.session, source, self.chosen, revision)
+        return None
 
     def _push(self, name: str, members: Mapping[str, Any]) -> None:
-        schema = self._operations.schema / f"{PUSH}:{name}"
+        schema = self._schema / f"{PUSH}:{name}"
         self.sent += 1
-        self.send(Event(schema, build(schema, {"id": self._id, **members})))
+        self._pushed_at = time.monotonic()
+        self.send(Event(schema, build(schema, {"id": self._target.identifier, **members})))
 
-    def _push_all(self, tree: Node) -> None:
-        contents = AnyData(tree=(self._operations.schema.root, tree))
-        self._push("push-update", {"datastore-contents": contents})
+    def _push_all(self, tree: Node | None) -> None:
+        if tree is None:
+            self._push("push-update", {"incomplete-update": EMPTY})
+        else:
+            contents = AnyData(tree=(self._schema.root, tree))
+            self._push("push-update", {"datastore-contents": contents})
+
+    def _push_patch(self, edits: list[dict[str, Any]]) -> None:
+        patch = {"yang-patch": {"patch-id": str(next(self._patch_ids)), "edit": edits}}
+        flag = None if edits else EMPTY
+        self._push("push-change-update", {"datastore-changes": patch, "incomplete-update": flag})
 
     async def _run(self) -> None:
         trigger = self.trigger
@@ -114,40 +144,43 @@ class PushFeed(Feed):
         due = clock() + (0 if trigger.anchor is None else (trigger.anchor - time.time()) % period)
         while True:
             await asyncio.sleep(due - clock())
-            if (tree := await self._try_read()) is not None:
-                self._push_all(tree)
+            self._push_all(await self._read(self._sampler.latest))
             due += period * (1 + max(clock() - due, 0) // period)
 
-    async def _try_read(self) -> Node | None:
-        try:
-            return await self._read()
-        except YangError as error:
-            log.warning("subscription %d cannot be updated: %s", self._id, error)
-            self._push("push-update", {"incomplete-update": EMPTY})
-            return None
-
     async def _on_change(self, trigger: OnChange) -> None:
-        announced = self.source in (Name.RUNNING, Name.INTENDED)
+        announced = self._target.source in (Name.RUNNING, Name.INTENDED)
         while True:
             self._stirred.clear()
-            began = time.monotonic()
-            pushed = await self._push_changes(trigger)
-            # Resting as long as the update took keeps a large selection from taking a whole core.
-            await asyncio.sleep(max(trigger.dampening if pushed else 0, time.monotonic() - began))
-            with suppress(TimeoutError):
-                async with asyncio.timeout(None if announced else SAMPLING_SECONDS):
-                    await self._stirred.wait()
+            began, present = time.monotonic(), self._sampler.latest.number
+            backlog = await self._catch_up(trigger)
+            while trigger.dampening and self._seen and self._seen.number < present:
+                backlog = await self._catch_up(trigger)
+            pause = None if announced else SAMPLING_SECONDS
+            if backlog.waiting:
+                if (left := self._pushed_at + trigger.dampening - time.monotonic()) > 0:
+                    pause = left
+                else:
+                    self._push_patch(backlog.numbered())
+                    self._backlog = Backlog(backlog.latest, backlog.latest)
+            if self._seen is self._sampler.latest:
+                # Resting as long as that took keeps a large selection from taking a whole core.
+                await asyncio.sleep(time.monotonic() - began)
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(pause):
+                        await self._stirred.wait()
 
-    async def _push_changes(self, trigger: OnChange) -> bool:
-        if (tree := await self._try_read()) is None:
-            return True
-        if self._in_full or self._known is None:
-            self._known, self._in_full, self._patch_ids = tree, False, itertools.count()
+    async def _catch_up(self, trigger: OnChange) -> Backlog:
+        """Take in one commit, or the state of the moment. Cancelling this loses nothing."""
+        assert self._seen is not None and self._backlog is not None
+        revision = self._seen if self._in_full else self._sampler.after(self._seen)
+        if (tree := await self._read(revision)) is None:
+            self._push_patch([])
+            revision = self._sampler.latest
+        elif self._in_full:
+            self._backlog, self._patch_ids = Backlog(tree, tree), itertools.count()
+            self._in_full = False
             self._push_all(tree)
-            return True
-        edits = await asyncio.to_thread(list, patch_edits(self._known, tree, trigger.excluded))
-        self._known = tree
-        if edits:
-            patch = {"patch-id": str(next(self._patch_ids)), "edit": edits}
-            self._push("push-change-update", {"datastore-changes": {"yang-patch": patch}})
-        return bool(edits)
+        else:
+            self._backlog = await asyncio.to_thread(self._backlog.with_tree, tree, trigger.excluded)
+        self._seen = revision
+        return self._backlog

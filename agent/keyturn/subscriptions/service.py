@@ -18,6 +18,7 @@ from keyturn.subscriptions.dynamic import Dynamic
 from keyturn.subscriptions.feed import Feed, refusal
 from keyturn.subscriptions.modules import BASE, PUSH
 from keyturn.subscriptions.push import OnChange, PushFeed
+from keyturn.subscriptions.sampler import Sampler
 from keyturn.subscriptions.stream import DESCRIPTION, STREAM, StreamFeed
 from keyturn.subscriptions.terms import Terms, by_name, check_stream
 
@@ -41,6 +42,7 @@ class Subscriptions:
 
     def __init__(self, operations: Operations) -> None:
         self._operations = operations
+        self._sampler = Sampler(operations)
         self._feeds: set[Feed] = set()
         self._dynamic: dict[int, Dynamic] = {}
         self._ids = itertools.count(2**31)  # RFC 8639 keeps the lower half for configured ones.
@@ -107,7 +109,8 @@ class Subscriptions:
             raise refusal(message, f"{BASE}:insufficient-resources", Tag.RESOURCE_DENIED)
         self._feeds.add(feed)
         feed.on_end.append(lambda: self._feeds.discard(feed))
-        asyncio.get_running_loop().call_later(UNCLAIMED_SECONDS, _drop_unclaimed, feed)
+        timer = asyncio.get_running_loop().call_later(UNCLAIMED_SECONDS, _drop_unclaimed, feed)
+        feed.on_end.append(timer.cancel)
 
     def _forget(self, session: Session) -> None:
         for feed in tuple(self._feeds):
@@ -131,9 +134,10 @@ class Subscriptions:
         terms = Terms(by_name(call.input))
         if call.session.id and terms.given.get("encoding") == f"{BASE}:encode-json":
             raise refusal("NETCONF carries only XML.", f"{BASE}:encoding-unsupported")
-        subscription = Dynamic(self._operations, call.session, next(self._ids), terms)
-        if isinstance(subscription.feed, PushFeed):
-            await subscription.feed.prime()
+        subscription = Dynamic(
+            self._operations, self._sampler, call.session, next(self._ids), terms
+        )
+        await subscription.try_terms(terms)
         self._admit(subscription.feed)
         self._dynamic[subscription.id] = subscription
         subscription.feed.on_end.append(lambda: self._dynamic.pop(subscription.id))
@@ -145,8 +149,10 @@ class Subscriptions:
     async def _modify(self, call: Call) -> None:
         changes = by_name(call.input)
         subscription = self._own(call.session, changes.pop("id"))
+        terms = subscription.terms.modified(changes)
+        await subscription.try_terms(terms)
         # RESTCONF's events and replies travel apart, so a notice marks the change (RFC 8650 3.4).
-        subscription.modify(subscription.terms.modified(changes), announce=not call.session.id)
+        subscription.modify(terms, announce=not call.session.id)
 
     async def _delete(self, call: Call) -> None:
         self._own(call.session, by_name(call.input)["id"]).feed.cancel()

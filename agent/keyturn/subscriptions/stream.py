@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,19 +11,21 @@ from typing import Any
 from keyturn.datastore.session import Session
 from keyturn.engine.errors import YangError
 from keyturn.engine.schema import Schema
-from keyturn.engine.subtree import select_subtree
+from keyturn.engine.subtree import FilterNode, select_subtree
 from keyturn.engine.tree import Node
 from keyturn.engine.view import View
 from keyturn.engine.xpath.expression import XPath
 from keyturn.operations.events import NOTIFICATION_NAMESPACE, Event, timestamp
 from keyturn.operations.operations import Operations
 from keyturn.operations.reads import Filter
-from keyturn.subscriptions.feed import Feed, Message
+from keyturn.subscriptions.feed import Feed, Message, refusal
+from keyturn.subscriptions.modules import BASE
 
 STREAM = "NETCONF"
 DESCRIPTION = "All of this node's notifications."
-_FILTER_STEPS = 10_000
-"""Filters on events run on the event loop, and an event is small."""
+# Filters on events run on the event loop, and an event is small.
+EVENT_FILTER_STEPS = 10_000
+EVENT_FILTER_NODES = 1000
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,16 @@ class Marker:
         return {"ietf-restconf:notification": body}
 
 
+def _size(nodes: Sequence[FilterNode]) -> int:
+    return sum(1 + _size(node.children) for node in nodes)
+
+
+def check_filter(chosen: Filter) -> None:
+    if isinstance(chosen, Sequence) and _size(chosen) > EVENT_FILTER_NODES:
+        message = f"A filter on events may have {EVENT_FILTER_NODES:,} elements."
+        raise refusal(message, f"{BASE}:filter-unsupported")
+
+
 def passes(schema: Schema, chosen: Filter, event: Event) -> bool:
     """Whether a filter selects anything in a document whose one element is the event."""
     if chosen is None:
@@ -53,10 +66,10 @@ def passes(schema: Schema, chosen: Filter, event: Event) -> bool:
     root.by_tag = {event.schema.tag: event.schema}
     document = Schema(root, schema.modules, schema.by_namespace, schema.identities)
     view = View(document, Node({event.schema: event.content}))
-    if not isinstance(chosen, XPath):
-        return any(select_subtree(view, chosen))
     try:
-        return chosen.is_true(view.root, _FILTER_STEPS)
+        if isinstance(chosen, XPath):
+            return chosen.is_true(view.root, EVENT_FILTER_STEPS)
+        return any(select_subtree(view, chosen, EVENT_FILTER_STEPS))
     except YangError:
         return False
 
@@ -73,6 +86,7 @@ class StreamFeed(Feed):
         stop: float | None,
     ) -> None:
         super().__init__(session, stop)
+        check_filter(chosen)
         self.chosen = chosen
         self._operations = operations
         self._start = start

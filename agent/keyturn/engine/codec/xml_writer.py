@@ -106,9 +106,11 @@ class XmlWriter:
     def _elements(self, form: _Form, value: Any, out: list[str]) -> None:
         schema, start, end, _ = form
         if type(value) is Annotated:
-            start, value = start + _annotation(value.annotation), value.value
+            outer, value = value.annotation, value.value
+            start += _annotation(outer)
             if type(value) is Annotated:
-                value = value.value
+                inner, value = value.annotation, value.value
+                start += "" if inner.name == outer.name else _annotation(inner)
         kind = schema.kind
         if kind is LEAF or kind is LEAF_LIST:
             for item in value if type(value) is tuple else (value,):
