@@ -3,7 +3,18 @@
 import pytest
 from ncclient.operations import RPCError
 
-from tests.support.keyed import CHAINS, RIFT, chain, in_seconds, key, link_ends, rift, span
+from tests.support.keyed import (
+    CHAINS,
+    RIFT,
+    chain,
+    in_seconds,
+    key,
+    link_ends,
+    patch,
+    rift,
+    settings,
+    span,
+)
 from tests.support.node import Node
 from tests.support.waiting import wait_until
 
@@ -11,14 +22,6 @@ DATA = "/restconf/data"
 LINK = f"{DATA}{RIFT}/interface=if0"
 CHAIN = f"{CHAINS}/key-chain[name='c']"
 LATER, OVER = span("2090-01-01T00:00:00Z"), span(end="2020-01-01T00:00:00Z")
-
-
-def patch(node, members):
-    return node.http.patch(DATA, json={"ietf-restconf:data": members})
-
-
-def settings(**members):
-    return {RIFT[1:]: {name.replace("_", "-"): value for name, value in members.items()}}
 
 
 def link(node):

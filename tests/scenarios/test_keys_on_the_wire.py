@@ -12,7 +12,7 @@ from ncclient.operations import RPCError
 
 from keyturn_datapath.keychain import Algorithm
 from tests.support.docs import code_blocks
-from tests.support.keyed import chain, in_seconds, key, link_ends, rift, span
+from tests.support.keyed import chain, in_seconds, key, link_ends, patch, rift, span, write
 from tests.support.node import Node
 from tests.support.paths import SHARED, needs_program, needs_shared
 
@@ -47,15 +47,6 @@ class Wire:
     def is_signed_with(self, secret, key_id=None):
         _, fingerprint, signed = self.next(key_id)
         return fingerprint == hmac.digest(secret, signed, "sha256")
-
-
-def patch(node, members):
-    return node.http.patch(DATA, json={"ietf-restconf:data": members})
-
-
-def write(node, members):
-    reply = patch(node, members)
-    assert reply.status_code == 204, reply.text
 
 
 def edit(session, key_id, content):

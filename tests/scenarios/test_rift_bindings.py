@@ -12,11 +12,8 @@ from tests.support.keyed import (
     link_ends,
     rift,
     schema,
+    settings,
 )
-
-
-def settings(**members):
-    return {RIFT[1:]: {name.replace("_", "-"): value for name, value in members.items()}}
 
 
 def on_link(**members):

@@ -89,6 +89,21 @@ def rift(level, transport, **more):
     }
 
 
+def settings(**members):
+    """Return settings of the RIFT node, written with underscores for hyphens."""
+    return {RIFT[1:]: {name.replace("_", "-"): value for name, value in members.items()}}
+
+
+def patch(node, members):
+    """Merge JSON into a real node's configuration over RESTCONF, and return the reply."""
+    return node.http.patch("/restconf/data", json={"ietf-restconf:data": members})
+
+
+def write(node, members):
+    reply = patch(node, members)
+    assert reply.status_code == 204, reply.text
+
+
 @cache
 def schema():
     return load_schema(

@@ -3,6 +3,7 @@
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from pathlib import Path
 from typing import Any
 
 import orjson
@@ -19,12 +20,15 @@ from keyturn.restconf.messages import READS, Request, Response, other_method
 from keyturn.restconf.retrieval import Retrieval
 from keyturn.restconf.stamps import Stamps
 from keyturn.restconf.streams import STREAMS, Streams
+from keyturn.restconf.static import static_file, static_folder
 from keyturn.restconf.targets import DATA, DATASTORES, parse_target
 from keyturn.subscriptions.service import Subscriptions
 
 Handler = Callable[[Request], Awaitable[Response]]
 Metrics = Callable[[Session], Awaitable[bytes]]
 Health = Callable[[], Awaitable[tuple[bool, Mapping[str, Any]]]]
+
+_STATUS_PAGE = Path(__file__).with_name("status")
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,9 @@ class Routes:
             OPERATIONS: _read_only(discovery.operations),
             DATA: Route(self._data),
         }
+        page = {"": static_file(_STATUS_PAGE / "index.html")}
+        page |= static_folder(_STATUS_PAGE / "assets", "/status")
+        self._exact |= {path: _read_only(handler) for path, handler in page.items()}
         if metrics:
             self._exact["/metrics"] = _read_only(partial(_metrics, metrics))
         if health:

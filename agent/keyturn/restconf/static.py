@@ -1,6 +1,5 @@
 """Pages that come with keyturn, and their scripts and styles."""
 
-import zlib
 from collections.abc import Awaitable, Callable
 from functools import cache, partial
 from pathlib import Path
@@ -23,7 +22,6 @@ _HEADERS = (
         b"require-trusted-types-for 'script'",
     ),
     (b"x-content-type-options", b"nosniff"),
-    (b"cache-control", b"private, no-cache"),
 )
 
 
@@ -39,14 +37,9 @@ def static_folder(folder: Path, prefix: str) -> dict[str, Handler]:
 
 
 @cache
-def _read(file: Path) -> tuple[bytes, str]:
-    content = file.read_bytes()
-    return content, f'"{zlib.crc32(content):08x}"'
+def _read(file: Path) -> bytes:
+    return file.read_bytes()
 
 
 async def _serve(file: Path, request: Request) -> Response:
-    content, etag = _read(file)
-    headers = (*_HEADERS, (b"etag", etag.encode()))
-    if etag in request.header(b"if-none-match"):
-        return Response(304, headers=headers)
-    return Response(200, content, _MEDIA_TYPES[file.suffix], headers)
+    return Response(200, _read(file), _MEDIA_TYPES[file.suffix], _HEADERS)
