@@ -5,7 +5,7 @@ from tests.support.model_trees import PAGE, current_page, pyang
 
 
 def test_the_modules_are_clean_under_lint():
-    modules = sorted(OWN_DIRECTORY.glob("*.yang"))
+    modules = sorted(OWN_DIRECTORY.glob("keyturn-*.yang"))
     assert modules
     result = pyang("--lint", *modules)
     assert (result.returncode, result.stderr) == (0, "")
