@@ -19,8 +19,8 @@ from keyturn.restconf.limits import Limits
 from keyturn.restconf.messages import READS, Request, Response, other_method
 from keyturn.restconf.retrieval import Retrieval
 from keyturn.restconf.stamps import Stamps
-from keyturn.restconf.streams import STREAMS, Streams
 from keyturn.restconf.static import static_file, static_folder
+from keyturn.restconf.streams import STREAMS, Streams
 from keyturn.restconf.targets import DATA, DATASTORES, parse_target
 from keyturn.subscriptions.service import Subscriptions
 
