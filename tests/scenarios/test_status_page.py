@@ -123,9 +123,7 @@ def test_a_chain_is_drawn_to_scale_with_now_its_gap_and_its_next_change(page):
     assert in_days(shown.locator(".accept").nth(2)) == pytest.approx([8, 22], abs=0.5)
     assert in_days(shown.locator(".gap")) == pytest.approx([20, 30], abs=0.5)
     expect(shown.locator(".gap")).to_have_css("border-left-color", "rgb(192, 35, 44)")
-    expect(card(page, "onerror")).to_contain_text(
-        "whatever lifetimes say: sends key 7"
-    )
+    expect(card(page, "onerror")).to_contain_text("whatever lifetimes say: sends key 7")
 
 
 def test_links_show_their_keys_nonces_and_errors_as_they_change(page):
