@@ -48,13 +48,15 @@ def _encode(schema: SchemaNode, value: Any, whole: bool) -> Any:
 
 
 def _object(node: Node, whole: bool) -> dict[str, Any]:
-    return {
-        child.member: child.type.to_json(value)
-        if child.kind is LEAF
-        else _encode(child, value, whole)
-        for child, value in node.items()
-        if whole or child.kind is not LIST or child.user_ordered
-    }
+    members = {}
+    for child, value in node.items():
+        if type(value) is str:
+            members[child.member] = value
+        elif type(value) is Node:
+            members[child.member] = _object(value, whole)
+        elif whole or not _has_rows(child):
+            members[child.member] = _encode(child, value, whole)
+    return members
 
 
 def changed_rows(old: Node, new: Node) -> Iterator[Row]:
@@ -108,14 +110,10 @@ def read_rows(schema: Schema, rows: Iterable[tuple[bytes, bytes]]) -> Node:
         if len(steps) == 1:
             top = reader.child_of(schema.root, steps[0])
             given = orjson.loads(body)
-            is_container = (
-                top.kind is CONTAINER
-            )  # Which stays, though empty until its entries come.
-            root.update(
-                {top: reader.value(top, given)}
-                if is_container
-                else reader.node(schema.root, {steps[0]: given})
-            )
+            if top.kind is CONTAINER:  # Which stays, though empty until its entries come.
+                root[top] = reader.value(top, given)
+            else:
+                root.update(reader.node(schema.root, {steps[0]: given}))
             continue
         start = len(steps) - 2
         while start and isinstance(steps[start - 1], str):

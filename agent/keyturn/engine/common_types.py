@@ -4,13 +4,13 @@ import ipaddress
 import re
 from collections.abc import Callable
 from datetime import datetime, timedelta
-from functools import lru_cache
 
 from keyturn.engine.types import BadValue
 
 _DATE_AND_TIME = re.compile(
     r"(\d{4})-(\d\d)-(\d\d)T(\d\d):(\d\d):(\d\d)(\.\d+)?(?:Z|([+-])(\d\d):(\d\d))", re.ASCII
 )
+_WHOLE_SECONDS_UTC = re.compile(r"\d{4}-\d\d-\d\dT(?!24)\d\d:\d\d:\d\dZ", re.ASCII)
 _HEX_STRING = re.compile(r"[0-9a-fA-F:]*")
 _GREGORIAN_CYCLE = 400
 _LONGEST_DATE = 64
@@ -20,10 +20,15 @@ def date_and_time(text: str) -> str:
     """Return the same instant in UTC, and refuse days and hours that do not exist."""
     if len(text) > _LONGEST_DATE:
         raise BadValue(f"a date and time is at most {_LONGEST_DATE} characters long")
+    if _WHOLE_SECONDS_UTC.fullmatch(text):
+        try:
+            datetime.fromisoformat(text)
+        except ValueError:
+            return _in_utc(text)  # A leap second or the year 0000 may be right after all.
+        return text
     return _in_utc(text)
 
 
-@lru_cache(maxsize=4096)  # A schedule repeats the same few instants across its chains.
 def _in_utc(text: str) -> str:
     match = _DATE_AND_TIME.fullmatch(text)
     if match is None:

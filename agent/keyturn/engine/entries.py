@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from keyturn.engine.tree import Node
 
 _CHUNK = 128
+_FEW = 8
 _Rank = list[tuple[str, Any]]
 
 
@@ -32,7 +33,7 @@ class Entries:
     whose order carries meaning is one chunk in that order.
     """
 
-    __slots__ = ("_chunks", "_size", "_starts", "ordered")
+    __slots__ = ("_chunks", "_edit", "_size", "_starts", "_version", "ordered")
 
     def __init__(
         self,
@@ -45,6 +46,9 @@ class Entries:
         self._starts = starts  # Where each chunk but the first begins.
         self._size = size
         self.ordered = ordered
+        self._version = object()
+        self._edit: tuple[object, tuple[Key, ...]] | None = None
+        """The version that a small update made this one from, and the keys that it named."""
 
     @classmethod
     def of(cls, entries: dict[Key, Node], *, ordered: bool) -> Entries:
@@ -52,6 +56,8 @@ class Entries:
         if ordered or len(entries) < 2:
             return cls((entries,), (), len(entries), ordered)
         items = _sorted(entries)
+        if len(items) <= _CHUNK:
+            return cls((dict(items),), (), len(items), False)
         cuts = range(0, len(items), _CHUNK)
         chunks = tuple(dict(items[cut : cut + _CHUNK]) for cut in cuts)
         return cls(chunks, tuple(rank(items[cut][0]) for cut in cuts[1:]), len(items), False)
@@ -109,10 +115,18 @@ class Entries:
                 split = Entries.of(chunk, ordered=False)
                 chunks[place : place + 1] = split._chunks
                 starts[place:place] = split._starts
-        return Entries(tuple(chunks), tuple(starts), size, self.ordered)
+        updated = Entries(tuple(chunks), tuple(starts), size, self.ordered)
+        if len(changes) <= _FEW:
+            updated._edit = self._version, tuple(changes)
+        return updated
 
     def changes_since(self, old: Entries | None) -> Iterator[tuple[Key, Node | None, Node | None]]:
         """Yield key, old entry and new entry wherever the two are not the same object."""
+        if old is not None and self._edit and self._edit[0] is old._version:
+            for key in self._edit[1]:
+                if (previous := old.get(key)) is not (entry := self.get(key)):
+                    yield key, previous, entry
+            return
         before: dict[Key, Node] = {}
         fresh = self._chunks
         if old is not None:

@@ -4,7 +4,6 @@ import re
 import threading
 from collections.abc import Callable
 from functools import lru_cache
-from xml.sax.saxutils import quoteattr
 
 from lxml import etree
 
@@ -31,14 +30,14 @@ def compile_pattern(pattern: str) -> Matcher:
 @lru_cache(maxsize=256)
 def compile_with_libxml2(pattern: str) -> Matcher:
     """Like `compile_pattern` but slower, on a matcher that gives up on runaway backtracking."""
-    document = (
+    document = etree.fromstring(
         '<schema xmlns="http://www.w3.org/2001/XMLSchema"><element name="v"><simpleType>'
-        f'<restriction base="string"><pattern value={quoteattr(pattern)}/></restriction>'
-        "</simpleType></element></schema>"
+        '<restriction base="string"><pattern/></restriction></simpleType></element></schema>'
     )
     try:
-        validator = etree.XMLSchema(etree.fromstring(document))
-    except etree.LxmlError:
+        document[0][0][0][0].set("value", pattern)
+        validator = etree.XMLSchema(document)
+    except (etree.LxmlError, ValueError):
         raise ValueError("it is not an XML Schema regular expression") from None
     lock = threading.Lock()
 

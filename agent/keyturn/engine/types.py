@@ -303,7 +303,9 @@ class IdentityrefType(LeafType):
 class UnionType(LeafType):
     members: Sequence[LeafType]
     name = "union"
-    uses_prefixes = True
+
+    def __post_init__(self) -> None:
+        self.uses_prefixes = any(member.uses_prefixes for member in self.members)
 
     def _first(self, attempt: Callable[[LeafType], Any]) -> Any:
         reasons = []
@@ -347,7 +349,6 @@ class LeafrefType(UnionType):
         self.path = path
         self.target = target
         self.require_instance = require_instance
-        self.uses_prefixes = target.type.uses_prefixes
 
     def _first(self, attempt: Callable[[LeafType], Any]) -> Any:
         return attempt(self.target.type)

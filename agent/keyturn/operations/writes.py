@@ -5,8 +5,8 @@ from __future__ import annotations
 import asyncio
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 from keyturn.datastore.confirmation import Confirm, Pending, check_claim
@@ -19,6 +19,7 @@ from keyturn.engine.errors import Layer, Tag, YangError
 from keyturn.engine.tree import NOTHING, Node
 from keyturn.operations.access import AccessControl
 from keyturn.operations.base_events import BaseEvents
+from keyturn.operations.worker import Worker
 
 T = TypeVar("T")
 log = logging.getLogger("keyturn.operations")
@@ -45,16 +46,16 @@ class Writes:
         self._visible = visible
         self._events = events
         self._loop = asyncio.get_running_loop()
-        self._thread = ThreadPoolExecutor(1, "writer")
+        self._thread = Worker("writer")
         self._timer: asyncio.TimerHandle | None = None
 
     async def run(self, work: Callable[[], T]) -> T:
         """Do something on the writer's thread, between requests."""
-        return await self._loop.run_in_executor(self._thread, work)
+        return await self._thread.run(work)
 
     def save_notes(self, notes: Mapping[str, str | None]) -> None:
         """Store notes soon, outside any commit. Any thread may call, and none waits."""
-        self._thread.submit(self._datastores.running.save_notes, notes)
+        self._thread.submit(partial(self._datastores.running.save_notes, notes))
 
     async def edit(
         self,
@@ -160,7 +161,8 @@ class Writes:
     def _arm(self, pending: Pending, seconds: float) -> None:
         if self._timer:
             self._timer.cancel()
-        self._timer = self._loop.call_later(seconds, self._thread.submit, self._expire, pending)
+        expire = partial(self._expire, pending)
+        self._timer = self._loop.call_later(seconds, self._thread.submit, expire)
 
     def _expire(self, pending: Pending, session: Session | None = None) -> None:
         if self._datastores.pending is not pending:
@@ -209,4 +211,4 @@ class Writes:
         """Wait for the request in progress."""
         if self._timer:
             self._timer.cancel()
-        self._thread.shutdown()
+        self._thread.close()

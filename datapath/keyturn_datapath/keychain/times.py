@@ -1,7 +1,7 @@
 """RFC 3339 times as seconds since 1970, to the microsecond, for all of the years 0000 to 9999."""
 
 import re
-from datetime import date
+from datetime import date, datetime
 
 _DAY = 86_400
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -22,6 +22,11 @@ def parse_time(text: str) -> float:
     match = _PATTERN.fullmatch(text)
     if match is None:
         raise ValueError(f"{text!r} is not a time such as 2030-01-31T12:00:00Z")
+    if match.lastindex == 6 and match[4] != "24":  # Whole seconds in UTC, which C reads faster.
+        try:
+            return datetime.fromisoformat(text).timestamp()
+        except ValueError:
+            pass
     year, month, day, hour, minute, second = map(int, match.group(1, 2, 3, 4, 5, 6))
     fraction, sign, zone_hour, zone_minute = match.group(7, 8, 9, 10)
     if (

@@ -8,6 +8,18 @@ from keyturn.engine.paths import Key, Step
 from keyturn.engine.schema import LIST, SchemaNode
 from keyturn.engine.tree import Node, keeps_order, leaf_list
 
+_MOST_PARSED = 4096
+
+
+class ParsedValues(dict[tuple[SchemaNode, str | None], Any]):
+    """Values by leaf and text. Lists repeat theirs, and then each is checked and kept once."""
+
+    def keep(self, leaf: SchemaNode, text: str, value: Any) -> Any:
+        if len(self) >= _MOST_PARSED:
+            self.clear()
+        self[leaf, text] = value
+        return value
+
 
 def element_error(tag: Tag, message: str, name: str, *steps: Step) -> YangError:
     return YangError(tag, message, steps, info={"bad-element": name})

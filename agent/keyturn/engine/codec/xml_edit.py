@@ -30,6 +30,7 @@ _ATTRIBUTES = {
     for name in names
     for spelling in (name, f"{{{namespace}}}{name}")
 } | {f"{{{_DEFAULTS}}}default": "default"}
+_WITH_ATTRIBUTES = etree.XPath("descendant::*/@*/..")
 _OPERATIONS = ("merge", "replace", "create", "delete", "remove")
 _TAKES_AWAY = (Operation.DELETE, Operation.REMOVE)
 
@@ -61,7 +62,7 @@ class _EditReader:
     def __init__(self, schema: Schema, config: etree._Element) -> None:
         self._reader = XmlReader(schema)
         self._marked: set[etree._Element] = set()
-        for element in config.xpath("descendant::*[@*]"):
+        for element in _WITH_ATTRIBUTES(config):
             while element is not config and element not in self._marked:
                 self._marked.add(element)
                 element = element.getparent()

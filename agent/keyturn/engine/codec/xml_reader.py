@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from typing import Any
-from xml.sax.saxutils import escape
 
 from lxml import etree
 
 from keyturn.engine.codec import reading
+from keyturn.engine.codec.xml_writer import escape
 from keyturn.engine.errors import Layer, Tag, YangError, quote
 from keyturn.engine.paths import Key, Step, bad_value
 from keyturn.engine.schema import (
@@ -110,6 +110,7 @@ class XmlReader:
     def __init__(self, schema: Schema, *, state: bool = False) -> None:
         self.schema = schema
         self._state = state
+        self._parsed = reading.ParsedValues()
 
     def child_of(self, parent: SchemaNode, element: etree._Element) -> SchemaNode:
         """Return the child of a schema node that an element stands for."""
@@ -154,7 +155,7 @@ class XmlReader:
                 raise BadValue("it must be text, with < written &lt;")
             if kind.uses_prefixes:
                 return kind.parse(text, xml_prefixes(self.schema, element))
-            return kind.parse(text, _no_prefixes)
+            return self._parsed.keep(schema, text, kind.parse(text, _no_prefixes))
         except BadValue as error:
             raise bad_value(schema, text, error, (Step(schema),)) from None
 
@@ -182,17 +183,20 @@ class XmlReader:
         """Return a node whose children are an element's children, or some elements."""
         node = Node()
         groups: dict[SchemaNode, list[Any]] = {}
-        by_tag = schema.by_tag
+        by_tag, parsed = schema.by_tag, self._parsed
         stray = None if isinstance(elements, list) else elements.text
         for element in elements:
             child = by_tag.get(element.tag)  # type: ignore[arg-type]
             if child is None or not child.config:
                 child = self.child_of(schema, element)
             kind = child.kind
-            if kind is not ANYDATA:
-                for attribute in element.keys():  # noqa: SIM118
+            if (attributes := element.keys()) and kind is not ANYDATA:
+                for attribute in attributes:
                     refuse_attribute(element, attribute)
-            value = self._leaf(child, element) if kind is LEAF else self.value(child, element)
+            if kind is not LEAF:
+                value = self.value(child, element)
+            elif (value := parsed.get((child, element.text))) is None or len(element):
+                value = self._leaf(child, element)
             if kind is LIST or kind is LEAF_LIST:
                 groups.setdefault(child, []).append(value)
             elif child in node:

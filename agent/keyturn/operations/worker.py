@@ -1,0 +1,61 @@
+"""A thread that does one piece of work after another for the event loop."""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Callable
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+log = logging.getLogger("keyturn.operations")
+
+
+def _settle(future: asyncio.Future[T], finish: Callable[[Any], None], outcome: object) -> None:
+    if not future.done():
+        finish(outcome)
+
+
+class Worker:
+    """Every edit and commit crosses to it and back, at half of what an executor charges."""
+
+    def __init__(self, name: str) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._jobs: SimpleQueue[tuple[Callable[[], Any], asyncio.Future[Any] | None] | None]
+        self._jobs = SimpleQueue()
+        self._thread = threading.Thread(target=self._serve, name=name, daemon=True)
+        self._thread.start()
+
+    def run(self, work: Callable[[], T]) -> asyncio.Future[T]:
+        """Call on the event loop. Work that is cancelled before its turn is not done."""
+        future: asyncio.Future[T] = self._loop.create_future()
+        self._jobs.put((work, future))
+        return future
+
+    def submit(self, work: Callable[[], object]) -> None:
+        """Queue work that nobody waits for. Any thread may call."""
+        self._jobs.put((work, None))
+
+    def close(self) -> None:
+        """Wait for all the work that is queued."""
+        self._jobs.put(None)
+        self._thread.join()
+
+    def _serve(self) -> None:
+        while job := self._jobs.get():
+            self._do(*job)
+            del job  # Or the last request would stay in memory until the next.
+
+    def _do(self, work: Callable[[], Any], future: asyncio.Future[Any] | None) -> None:
+        if future is None:
+            try:
+                work()
+            except Exception as error:  # Its text may quote a secret.
+                log.error("background work failed with %s", type(error).__name__)
+        elif not future.cancelled():
+            try:
+                outcome = future.set_result, work()
+            except Exception as error:
+                outcome = future.set_exception, error
+            self._loop.call_soon_threadsafe(_settle, future, *outcome)
+            del outcome
