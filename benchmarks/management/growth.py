@@ -1,10 +1,11 @@
 """Start-up, memory and the cost of an edit as the configuration grows."""
 
 import statistics
+from contextlib import closing
 
 from benchmarks.management.chains import Chains
 from benchmarks.management.server import server_at
-from benchmarks.management.subject import Subject
+from benchmarks.management.subject import STATE, Subject
 from benchmarks.management.turns import in_turns
 from benchmarks.table import duration, rounded, row
 
@@ -18,13 +19,16 @@ def _start_up(subject: Subject, label: str, limit: int, rounds: int) -> None:
 
 async def start_and_memory(subject: Subject, keys: int, edits: int, rounds: int) -> None:
     _start_up(subject, "with one key", 1, rounds)
-    chains = Chains(keys)
+    chains, empty = Chains(keys), subject.megabytes()
     with subject.adjacency_held():
         async with server_at(subject.netconf, chains, keep=True) as server:
             await server.load()
             await server.get()
+            with closing(await subject.restconf()) as client:
+                chains.check_state((await client.get(STATE))[0])
             loaded = subject.megabytes()
-            row(f"Memory at {keys:,} keys", f"{loaded:.0f} MB", "under 130 MB", loaded < 130)
+            figure = f"{loaded:.0f} MB, with all of it and all its state read; {empty:.0f} MB empty"
+            row(f"Memory at {keys:,} keys", figure, "under 130 MB", loaded < 130)
             for _ in range(edits):
                 await server.edit_one_key()
             await server.get()

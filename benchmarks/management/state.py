@@ -2,60 +2,73 @@
 
 import asyncio
 import statistics
+from collections.abc import Callable
 from contextlib import closing
-from dataclasses import replace
+from functools import partial
+
+import orjson
 
 from benchmarks.management import floors
 from benchmarks.management.chains import Chains
-from benchmarks.management.clients import Https
+from benchmarks.management.clients import Https, WrongAnswer
 from benchmarks.management.server import server_at
 from benchmarks.management.subject import STATE, Subject
 from benchmarks.management.turns import in_turns
 from benchmarks.table import duration, rounded, row
+from keyturn.demo.documents import CHAIN
 
 READERS = 50
 _LATE_HELLO = 1.25
 """Seconds between two hellos, which are due every second."""
 
 
+async def _one_chain(
+    subject: Subject, label: str, name: str, check: Callable[[bytes], None], rounds: int
+) -> None:
+    """The floor serves the same body, ready made."""
+    path = f"{STATE}/key-chain={name}"
+
+    async def read(client: Https) -> float:
+        body, seconds = await client.get(path)
+        check(body)
+        return seconds
+
+    with closing(await subject.restconf()) as client:
+        body, _ = await client.get(path)
+        with (
+            floors.asgi_application(body, subject.certificate, subject.private_key) as address,
+            closing(await Https.open(address, subject.certificate)) as bare,
+        ):
+            rivals = {"keyturn": partial(read, client), "floor": partial(read, bare)}
+            ours, floor = (await in_turns(rivals, rounds)).values()
+    figure = f"{rounded(floor / ours)} of the rate: {duration(ours)} against {duration(floor)}"
+    row(label, figure, "half a bare ASGI app's rate", floor / ours >= 0.5)
+
+
+def _check_links(body: bytes) -> None:
+    [[chain]] = orjson.loads(body).values()
+    if [link["state"] for link in chain["keyturn-rift:interface"]] != ["three-way", "one-way"]:
+        raise WrongAnswer("key-chains-state does not show the two links as they are")
+
+
 async def read_state(subject: Subject, keys: int, rounds: int) -> None:
     chains = Chains(keys)
-    path = f"{STATE}/key-chain={chains.middle}"
     async with server_at(subject.netconf, chains) as server:
         await server.load()
+        label = "GET of one chain's `key-chains-state`"
+        check = partial(chains.check_state, only=chains.middle)
+        await _one_chain(subject, label, chains.middle, check, rounds)
+        label = "The same, of a chain that signs two links"
+        await _one_chain(subject, label, CHAIN, _check_links, rounds)
         with closing(await subject.restconf()) as client:
-
-            async def one_chain() -> float:
-                body, seconds = await client.get(path)
-                chains.check_state(body, chains.middle)
-                return seconds
 
             async def all_chains() -> float:
                 body, seconds = await client.get(STATE)
                 chains.check_state(body)
                 return seconds
 
-            body, _ = await client.get(path)
-            with floors.asgi_application(body, subject.certificate, subject.private_key) as address:
-                bare = await Https.open(replace(address, password=""), subject.certificate)
-
-                async def floor() -> float:
-                    answer, seconds = await bare.get(path)
-                    chains.check_state(answer, chains.middle)
-                    return seconds
-
-                seconds = await in_turns({"one": one_chain, "floor": floor}, rounds)
-                bare.close()
             first = await all_chains()
-            seconds |= await in_turns({"all": all_chains, "config": server.get}, rounds)
-    share = seconds["floor"] / seconds["one"]
-    row(
-        "GET of one chain's `key-chains-state`",
-        f"{rounded(share)} of the rate: {duration(seconds['one'])} against"
-        f" {duration(seconds['floor'])}",
-        "half a bare ASGI app's rate",
-        share >= 0.5,
-    )
+            seconds = await in_turns({"all": all_chains, "config": server.get}, rounds)
     ratio = seconds["all"] / seconds["config"]
     row(
         "GET of all `key-chains-state`",

@@ -95,6 +95,9 @@ def serve(
     log_format: Annotated[LogFormat, typer.Option(case_sensitive=False)] = LogFormat.TEXT,
 ) -> None:
     """Run a node until it gets SIGTERM."""
+    from keyturn.daemon.process import prepare_process
+
+    prepare_process()
     from keyturn.daemon.node import run
     from keyturn.daemon.settings import Settings, StartError
     from keyturn.monitoring.logs import configure_logging

@@ -1,7 +1,6 @@
 """Starts a node's parts in order, and stops them in reverse."""
 
 import asyncio
-import gc
 import logging
 import os
 import signal
@@ -13,7 +12,7 @@ import uvloop
 from keyturn.bindings.service import Bindings
 from keyturn.daemon.config_file import read_config_file
 from keyturn.daemon.models import node_schema
-from keyturn.daemon.process import notify_manager, prepare_process
+from keyturn.daemon.process import end_start_up, notify_manager, own_garbage_collected
 from keyturn.daemon.settings import Settings, StartError
 from keyturn.datastore.datastores import Datastores
 from keyturn.datastore.store import Store, StoreError
@@ -37,8 +36,7 @@ class _Server(Protocol):
 
 
 def run(settings: Settings) -> None:
-    """Run a node until SIGTERM or SIGINT. Raises StartError."""
-    prepare_process()
+    """Run a node, in a prepared process, until SIGTERM or SIGINT. Raises StartError."""
     try:
         uvloop.run(_serve(settings))
     except (DirectoryError, SchemaError, StoreError) as error:
@@ -55,7 +53,10 @@ async def _serve(settings: Settings) -> None:
             settings.directory, settings.storage_key, names=names, tls=settings.tls
         )
         parts.callback(directory.close)
-        schema = node_schema(settings.yang_directories, distinct_startup=settings.distinct_startup)
+        with own_garbage_collected():
+            schema = node_schema(
+                settings.yang_directories, distinct_startup=settings.distinct_startup
+            )
         store = Store(directory.store, directory.storage_key)
         parts.callback(store.close)
         datastores = Datastores(schema, store, distinct_startup=settings.distinct_startup)
@@ -91,7 +92,7 @@ async def _serve(settings: Settings) -> None:
         parts.callback(subscriptions.close)
         for client in settings.call_home:
             netconf.call_home(*client)
-        gc.freeze()
+        end_start_up()
         print(f"keyturn ready netconf={netconf_at} restconf=https://{restconf_at}", flush=True)
         notify_manager("READY=1")
         await stopping.wait()
