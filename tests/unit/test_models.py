@@ -8,7 +8,10 @@ def test_the_modules_are_clean_under_lint():
     modules = sorted(OWN_DIRECTORY.glob("keyturn-*.yang"))
     assert modules
     result = pyang("--lint", *modules)
-    assert (result.returncode, result.stderr) == (0, "")
+    # Clients know RFC 5277's operation by this module name, which is older than the rule.
+    allowed = f"{OWN_DIRECTORY}/notifications.yang:1: warning: RFC 8407: 4.1: no module name prefix"
+    complaints = [line for line in result.stderr.splitlines() if not line.startswith(allowed)]
+    assert (result.returncode, complaints) == (0, [])
 
 
 def test_the_manual_shows_the_current_trees():

@@ -16,6 +16,18 @@ MODULES: Features = {
 SPELLINGS = {"ietf-key-chain:clear-text": "ietf-key-chain:cleartext"}
 """As the draft that became RFC 8177 spelled it."""
 
+_CLOCKS = (
+    "ietf-system:current-datetime",
+    "keyturn-key-chain:clock",
+    "keyturn-rift:next-increase",
+    "keyturn-rift:remaining-lifetime",
+)
+
 
 def is_secret(node: SchemaNode) -> bool:
     return any(above.qualified == "ietf-key-chain:key-string" for above in node.lineage())
+
+
+def is_clock(node: SchemaNode) -> bool:
+    """Whether a leaf of state changes only because time passes."""
+    return not node.config and node.qualified in _CLOCKS

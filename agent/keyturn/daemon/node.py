@@ -9,6 +9,7 @@ from typing import Protocol
 
 import uvloop
 
+from keyturn.bindings.modules import is_clock
 from keyturn.bindings.service import Bindings
 from keyturn.daemon.config_file import read_config_file
 from keyturn.daemon.models import node_schema
@@ -65,7 +66,7 @@ async def _serve(settings: Settings) -> None:
         security = Security(operations, directory.path)
         wrapping_key = settings.key_encryption_key or directory.key_encryption_key
         bindings = Bindings(operations, wrapping_key)
-        subscriptions = Subscriptions(operations)
+        subscriptions = Subscriptions(operations, is_clock)
         netconf = NetconfServer(
             operations, security.authenticator, directory.host_key, subscriptions=subscriptions
         )

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from keyturn.engine.diff import Change, changes
 from keyturn.engine.paths import Key, Path, Step, format_resource
-from keyturn.engine.schema import LEAF, LIST
+from keyturn.engine.schema import LEAF, LIST, SchemaNode
 from keyturn.engine.tree import AnyData, Node, find
 
 Edit = dict[str, Any]
+IsClock = Callable[[SchemaNode], bool]
+"""Whether a leaf only tells the time, and so is not notifiable on change (RFC 8641 3.10)."""
 
 MOST_WAITING_EDITS = 1000
 """Beyond this, a dampening period's changes are reduced to their net effect."""
@@ -51,9 +53,10 @@ def _placements(tree: Node, path: Path, placed: Mapping[Key | None, Change]) -> 
         previous = key
 
 
-def _edits(old: Node, new: Node) -> Iterator[tuple[object, Edit]]:
+def _edits(old: Node, new: Node, is_clock: IsClock) -> Iterator[tuple[object, Edit]]:
     """Yield edits with a mark that is the same only where a later one supersedes an earlier."""
-    named = (_nameable(change, old, new) for change in changes(old, new))
+    notifiable = (change for change in changes(old, new) if not is_clock(change.path[-1].schema))
+    named = (_nameable(change, old, new) for change in notifiable)
     placed: defaultdict[Path, dict[Key | None, Change]] = defaultdict(dict)
     for change in {(change.path, change.moved): change for change in named}.values():
         schema, key = change.path[-1]
@@ -76,10 +79,10 @@ class Backlog:
     latest: Node
     waiting: Mapping[object, Edit] = field(default_factory=dict)
 
-    def with_tree(self, tree: Node, excluded: Collection[str]) -> Backlog:
+    def with_tree(self, tree: Node, excluded: Collection[str], is_clock: IsClock) -> Backlog:
         is_full = len(self.waiting) > MOST_WAITING_EDITS
         since, waiting = (self.sent, {}) if is_full else (self.latest, dict(self.waiting))
-        for mark, edit in _edits(since, tree):
+        for mark, edit in _edits(since, tree, is_clock):
             if edit["operation"] not in excluded:
                 waiting.pop(mark, None)
                 waiting[mark] = edit

@@ -181,6 +181,8 @@ class PushFeed(Feed):
             self._in_full = False
             self._push_all(tree)
         else:
-            self._backlog = await asyncio.to_thread(self._backlog.with_tree, tree, trigger.excluded)
+            self._backlog = await asyncio.to_thread(
+                self._backlog.with_tree, tree, trigger.excluded, self._sampler.is_clock
+            )
         self._seen = revision
         return self._backlog

@@ -13,6 +13,7 @@ from keyturn.datastore.session import Session
 from keyturn.engine.tree import Node
 from keyturn.operations.operations import Operations
 from keyturn.operations.reads import Filter, Query
+from keyturn.subscriptions.patches import IsClock
 
 MOST_COMMITS_BEHIND = 32
 """A subscriber that is further behind skips to the present, so that old versions can be freed."""
@@ -30,7 +31,8 @@ class Revision:
 class Sampler(Participant):
     """`listeners` are called on the event loop after each commit and each notification."""
 
-    def __init__(self, operations: Operations) -> None:
+    def __init__(self, operations: Operations, is_clock: IsClock) -> None:
+        self.is_clock = is_clock
         self.latest = Revision(operations.datastores.running.current.tree)
         self.listeners: set[Callable[[], None]] = set()
         self._reads = operations.reads

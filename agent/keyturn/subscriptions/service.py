@@ -17,6 +17,7 @@ from keyturn.operations.reads import Filter
 from keyturn.subscriptions.dynamic import Dynamic
 from keyturn.subscriptions.feed import Feed, refusal
 from keyturn.subscriptions.modules import BASE, PUSH
+from keyturn.subscriptions.patches import IsClock
 from keyturn.subscriptions.push import OnChange, PushFeed
 from keyturn.subscriptions.sampler import Sampler
 from keyturn.subscriptions.stream import DESCRIPTION, STREAM, StreamFeed
@@ -40,9 +41,9 @@ def _drop_unclaimed(feed: Feed) -> None:
 class Subscriptions:
     """Used on the event loop only. A NETCONF session's subscriptions end with it."""
 
-    def __init__(self, operations: Operations) -> None:
+    def __init__(self, operations: Operations, is_clock: IsClock = lambda leaf: False) -> None:
         self._operations = operations
-        self._sampler = Sampler(operations)
+        self._sampler = Sampler(operations, is_clock)
         self._feeds: set[Feed] = set()
         self._dynamic: dict[int, Dynamic] = {}
         self._ids = itertools.count(2**31)  # RFC 8639 keeps the lower half for configured ones.
