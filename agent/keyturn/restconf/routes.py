@@ -17,6 +17,7 @@ from keyturn.restconf.errors import HttpError
 from keyturn.restconf.invocation import OPERATIONS, Invocation
 from keyturn.restconf.limits import Limits
 from keyturn.restconf.messages import READS, Request, Response, other_method
+from keyturn.restconf.openapi.service import OpenApi
 from keyturn.restconf.retrieval import Retrieval
 from keyturn.restconf.stamps import Stamps
 from keyturn.restconf.static import static_file, static_folder
@@ -74,6 +75,7 @@ class Routes:
         self._retrieval = Retrieval(operations, stamps)
         self._editing = Editing(operations, stamps, bodies)
         self._invocation = Invocation(operations, bodies, streams)
+        openapi = OpenApi(operations.schema)
         self._target = lru_cache(256)(partial(parse_target, operations))
         self._exact = {
             "/.well-known/host-meta": _read_only(host_meta, public=True),
@@ -81,6 +83,8 @@ class Routes:
             "/restconf": _read_only(discovery.root),
             "/restconf/yang-library-version": _read_only(discovery.library_version),
             OPERATIONS: _read_only(discovery.operations),
+            "/openapi.json": _read_only(openapi.document),
+            "/docs": _read_only(openapi.page),
             DATA: Route(self._data),
         }
         page = {"": static_file(_STATUS_PAGE / "index.html")}

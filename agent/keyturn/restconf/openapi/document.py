@@ -1,0 +1,100 @@
+"""The OpenAPI 3.1 document."""
+
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from keyturn.engine.schema import Kind, SchemaNode
+from keyturn.restconf.editing import PLACEMENT
+from keyturn.restconf.openapi import protocol
+from keyturn.restconf.openapi.json_schema import Json, Shapes, of_type, prose, record
+from keyturn.restconf.openapi.protocol import content, parameters
+from keyturn.restconf.openapi.resources import Resource
+from keyturn.restconf.retrieval import PARAMETERS
+
+ABOUT = (
+    "RESTCONF (RFC 8040) for this node's YANG modules. Bodies are described in JSON (RFC 7951),"
+    " and may be XML too. Percent-encode the keys in a path."
+)
+VERBS = {
+    "GET": "Read",
+    "POST": "Create a child of",
+    "PUT": "Create or replace",
+    "PATCH": "Merge into",
+    "DELETE": "Delete",
+}
+_DONE = {"description": "Done."}
+_CREATED = {"description": "Created."}
+
+
+def document(resources: Sequence[Resource]) -> Json:
+    shapes = Shapes()
+    paths = {resource.uri: _path_item(shapes, resource) for resource in resources}
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "keyturn", "version": version("keyturn"), "description": ABOUT},
+        "servers": [{"url": "/"}],
+        "security": [{"password": []}, {"certificate": []}],
+        "tags": [{"name": name} for name in sorted({resource.module for resource in resources})],
+        "paths": paths,
+        "components": protocol.components(shapes.components),
+    }
+
+
+def _path_item(shapes: Shapes, resource: Resource) -> Json:
+    node = resource.node
+    item: Json = {
+        "description": prose(node.description),
+        "parameters": [
+            {"name": name, "in": "path", "required": True, "schema": of_type(leaf.type)}
+            for name, leaf in resource.variables.items()
+        ],
+    }
+    for method in resource.methods:
+        if node.kind is Kind.OPERATION:
+            operation = {"summary": f"Invoke {node.name}", **_invocation(shapes, node)}
+        else:
+            operation = {"summary": f"{VERBS[method]} {node.name}", **_access(shapes, node, method)}
+        operation["responses"]["default"] = protocol.REFUSAL
+        item[method.lower()] = {"tags": [resource.module], **operation}
+    return item
+
+
+def _one_member(members: Json) -> Json:
+    return record(members, minProperties=1, maxProperties=1, additionalProperties=False)
+
+
+def _access(shapes: Shapes, node: SchemaNode, method: str) -> Json:
+    own = content(record({node.qualified: shapes.member(node)}, required=[node.qualified]))
+    if method == "GET":
+        found = {"description": "The data that the user may read.", **own}
+        return {"parameters": parameters(*PARAMETERS), "responses": {"200": found}}
+    if method == "DELETE":
+        return {"parameters": parameters("If-Match"), "responses": {"204": _DONE}}
+    responses: Json
+    if method == "POST":
+        written = [child for child in node.children if child.config and not child.is_key]
+        body = content(_one_member({child.qualified: shapes.member(child) for child in written}))
+        responses = {"201": _CREATED}
+    elif method == "PUT":
+        body, written, responses = own, [node], {"201": _CREATED, "204": _DONE}
+    else:
+        body = {"content": own["content"] | {protocol.PATCH_TYPE: {"schema": protocol.YANG_PATCH}}}
+        status = {"description": "A YANG Patch is done.", **content(protocol.YANG_PATCH_STATUS)}
+        written, responses = [], {"200": status, "204": _DONE}
+    placement = PLACEMENT if any(one.user_ordered for one in written) else ()
+    return {
+        "parameters": parameters("If-Match", *placement),
+        "requestBody": {"required": True, **body},
+        "responses": responses,
+    }
+
+
+def _invocation(shapes: Shapes, node: SchemaNode) -> Json:
+    operation: Json = {"responses": {"204": _DONE}}
+    if node.children:
+        given = record({f"{node.module.name}:input": shapes.inside(node)})
+        operation["requestBody"] = content(given)
+    if node.output and node.output.children:
+        output = record({f"{node.module.name}:output": shapes.inside(node.output)})
+        operation["responses"]["200"] = {"description": "The output.", **content(output)}
+    return operation

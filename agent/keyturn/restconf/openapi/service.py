@@ -1,0 +1,50 @@
+"""The answers to /openapi.json and /docs."""
+
+import asyncio
+from collections.abc import Callable
+
+import orjson
+
+from keyturn.engine.errors import quote
+from keyturn.engine.schema import Schema
+from keyturn.restconf.errors import HttpError
+from keyturn.restconf.messages import Request, Response
+from keyturn.restconf.openapi.document import document
+from keyturn.restconf.openapi.page import POLICY, index_page, module_page
+from keyturn.restconf.openapi.resources import Resource, resources
+from keyturn.restconf.query import parse_query
+
+
+class OpenApi:
+    """Each answer is made when it is asked for, off the event loop, one at a time."""
+
+    def __init__(self, schema: Schema) -> None:
+        self._schema = schema
+        self._one_at_a_time = asyncio.Lock()
+
+    async def document(self, request: Request) -> Response:
+        body = await self._make(request, lambda _, found: orjson.dumps(document(found)))
+        return Response(200, body, b"application/json")
+
+    async def page(self, request: Request) -> Response:
+        def render(module: str | None, found: list[Resource]) -> bytes:
+            return (module_page(module, found) if module else index_page(found)).encode()
+
+        headers = [(b"content-security-policy", POLICY)]
+        return Response(
+            200, await self._make(request, render), b"text/html; charset=utf-8", headers
+        )
+
+    async def _make(
+        self, request: Request, render: Callable[[str | None, list[Resource]], bytes]
+    ) -> bytes:
+        module = parse_query(request.query, ("module",)).get("module")
+
+        def make() -> bytes:
+            found = [one for one in resources(self._schema) if module in (None, one.module)]
+            if not found:
+                raise HttpError(404, f"No module {quote(module)} has resources. /docs lists them.")
+            return render(module, found)
+
+        async with self._one_at_a_time:
+            return await asyncio.to_thread(make)
