@@ -17,6 +17,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from keyturn.netconf.modules import MODULES as NETCONF_MODULES
+from keyturn.netconf.modules import STARTUP_MODULES
 from keyturn.restconf.modules import MODULES
 from keyturn.restconf.server import RestconfServer
 from keyturn.subscriptions.modules import MODULES as SUBSCRIPTION_MODULES
@@ -82,8 +83,9 @@ class Users:
 
 
 @cache
-def _schema():
-    return compile_depot({**MODULES, **NETCONF_MODULES, **SUBSCRIPTION_MODULES})
+def _schema(distinct_startup):
+    netconf = NETCONF_MODULES | (STARTUP_MODULES if distinct_startup else {})
+    return compile_depot({**MODULES, **netconf, **SUBSCRIPTION_MODULES})
 
 
 def _equip(operations):
@@ -117,7 +119,10 @@ class Depot:
     async def serve(self, ready, distinct_startup, options):
         self.loop, self.stopping = asyncio.get_running_loop(), asyncio.Event()
         async with operations_in(
-            self.directory, _schema(), prepare=_equip, distinct_startup=distinct_startup
+            self.directory,
+            _schema(distinct_startup),
+            prepare=_equip,
+            distinct_startup=distinct_startup,
         ) as self.operations:
             files = self.certificate, self.private_key, self.unix_socket
             subscriptions = Subscriptions(self.operations)
@@ -210,3 +215,13 @@ def notification(data):
     assert members.pop("eventTime").endswith("Z")
     (named,) = members.items()
     return named
+
+
+def yang_patch(client, url, *edits, headers=None):
+    """Send edits as a YANG Patch, with ids counted from 1."""
+    numbered = [{"edit-id": str(number), **edit} for number, edit in enumerate(edits, 1)]
+    return client.patch(
+        url,
+        json={"ietf-yang-patch:yang-patch": {"patch-id": "p", "edit": numbered}},
+        headers={"content-type": "application/yang-patch+json", **(headers or {})},
+    )
