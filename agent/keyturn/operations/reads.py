@@ -13,7 +13,7 @@ from keyturn.datastore.locks import Name
 from keyturn.datastore.session import Session
 from keyturn.engine.content import Fields, assemble, content
 from keyturn.engine.entries import Entries
-from keyturn.engine.paths import Path
+from keyturn.engine.paths import Path, Step
 from keyturn.engine.schema import LEAF_LIST, LIST, Schema
 from keyturn.engine.state import StateProviders
 from keyturn.engine.subtree import FilterNode, select_subtree
@@ -41,7 +41,7 @@ class Query:
     default_mark: Annotation | None = None
     """Written on values that are there by default: report-all-tagged, or an origin."""
     origin: Annotation | None = None
-    """Written on the outermost configuration nodes."""
+    """Written on the outermost configuration nodes of a resource."""
     depth: int | None = None
     tree: Node | None = None
     """An earlier content of the source, to read in place of its present one."""
@@ -91,10 +91,7 @@ class Reads:
         """Encode the tree, from the root, that a filter selects. None selects all."""
 
         def read(view: View) -> T:
-            tree = assemble(view, _weighed(view, select(view, chosen)), query.depth)
-            if origin := query.origin:
-                tree = Node({c: Annotated(v, origin) if c.config else v for c, v in tree.items()})
-            return encode(tree)
+            return encode(assemble(view, _weighed(view, select(view, chosen)), query.depth))
 
         return await self._run(session, query, read, slow=isinstance(chosen, XPath))
 
@@ -118,8 +115,8 @@ class Reads:
             value = _joined(path, {key: v for key, v in values.items() if v is not None})
             if value is None and found and found[0].schema.is_implicit:
                 value = Node()
-            if value is not None and query.origin and path and path[-1].schema.config:
-                value = Annotated(value, query.origin)
+            if value is not None and query.origin:
+                value = _with_origin(path, value, query.origin)
             return encode(value)
 
         return await self._run(session, query, read, slow=False)
@@ -160,6 +157,12 @@ def _implied(view: View, path: Path) -> list[Cursor]:
     for cursor in found:
         cursor.view = view
     return found
+
+
+def _with_origin(path: Path, value: Any, origin: Annotation) -> Any:
+    if not path:
+        return Node({top: _with_origin((Step(top),), its, origin) for top, its in value.items()})
+    return Annotated(value, origin) if path[-1].schema.config else value
 
 
 def _joined(path: Path, values: dict[Any, Any]) -> Any:

@@ -10,7 +10,7 @@ class Limits:
     head_bytes: int = 64 << 10
     """The request line and the header fields together."""
     body_bytes: int = 128 * MIB
-    body_nodes: int = 4_000_000
+    body_nodes: int = 3_000_000
     """Values or elements in one body. A parsed one takes far more memory than its text."""
     buffered_bytes: int = 256 * MIB
     """Bodies being received and replies being sent, over all connections."""

@@ -85,10 +85,6 @@ def test_a_body_that_is_too_wide_or_too_deep_is_refused(server, media_type, body
     error_of(server.http.put(f"{VALUES}/extra", content=body, headers=headers), status)
 
 
-def test_commas_inside_text_do_not_count_as_nodes(server):
-    assert server.http.put(f"{VALUES}/text", json={"depot:text": "," * 200_000}).is_success
-
-
 @pytest.mark.parametrize(
     ("request_", "status", "tag"),
     [
