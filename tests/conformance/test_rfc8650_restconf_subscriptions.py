@@ -66,6 +66,11 @@ def test_a_subscription_is_listed_until_its_receiver_leaves(http):
     wait_until(lambda: http.get(entry).status_code == 404, "the subscription to end")
 
 
+def test_a_subscription_cannot_be_configured(http):
+    body = {f"{BASE}:subscriptions": {"subscription": [{"id": 1, "stream": "NETCONF"}]}}
+    assert "is state" in error_of(http.patch(DATA, json=body), 400)["error-message"]
+
+
 def test_only_its_owner_may_hear_or_delete_a_subscription_but_others_may_kill_it(server, http):
     number, uri = establish(http, {"stream": "NETCONF"})
     with server.client(("bob", "builder")) as bob:

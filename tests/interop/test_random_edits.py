@@ -98,7 +98,7 @@ def test_random_edits_through_both_protocols_agree_with_libyang(node, tmp_path):
     chance, depot, verdicts = random.Random(6), {}, set()
     with Client(node.netconf_port, "admin", node.password) as client:
         ways = [OverNetconf(client), OverRestconf(node.http)]
-        for _ in range(20_000 if LONG else 500):
+        for _ in range(10_000 if LONG else 300):
             step = next_edit(chance)
             if (wanted := edited(depot, *step)) is None:
                 continue

@@ -191,6 +191,11 @@ class SchemaNode:
         """Return the nodes from the top level down to this one."""
         return (*self.parent.lineage(), self) if self.parent else ()
 
+    def make_state(self) -> None:
+        """Treat this top-level node, and all below it, as `config false`."""
+        for node in self.walk():
+            node.config, node.has_state = False, True
+
     def walk(self) -> Iterator[SchemaNode]:
         """Yield this node and every data node below it."""
         yield self

@@ -8,5 +8,4 @@ PUSH = "ietf-yang-push"
 MODULES: Features = {
     BASE: ("encode-json", "encode-xml", "replay", "subtree", "xpath"),
     PUSH: ("on-change",),
-    "keyturn-subscription-deviations": (),
 }

@@ -55,6 +55,9 @@ class Subscriptions:
             schema / f"{BASE}:kill-subscription": self._kill,
             schema / f"{PUSH}:resync-subscription": self._resync,
         }
+        # Without the feature `configured` this is only a report. No deviation can say so: pyang
+        # takes only `deviate replace` for an inherited config, and libyang 2 only `deviate add`.
+        (schema / f"{BASE}:subscriptions").make_state()
         tops = (f"{BASE}:streams", f"{BASE}:subscriptions")
         operations.state.provide(schema.root, tops, self._state)
         operations.sessions.on_end.append(self._forget)
