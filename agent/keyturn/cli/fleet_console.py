@@ -1,0 +1,115 @@
+"""How the fleet commands talk to whoever runs them."""
+
+from __future__ import annotations
+
+import json
+import os
+import resource
+import signal
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn, TextIO
+
+import typer
+
+if TYPE_CHECKING:
+    from keyturn.rollover import Audit, Fleet, Plan, Progress, Report, Secret
+
+
+class Console:
+    """With JSON on standard output, all that is meant for people goes to standard error."""
+
+    def __init__(self, as_json: bool) -> None:
+        self._as_json = as_json
+        self._out = sys.stderr if as_json else sys.stdout
+        self._noted: set[str] = set()
+        self._input_used = False
+
+    @property
+    def interactive(self) -> bool:
+        return not self._input_used and sys.stdin is not None and sys.stdin.isatty()
+
+    def _say(self, lines: Iterable[str], stream: TextIO | None = None) -> None:
+        from keyturn.rollover.errors import printable
+
+        _write("".join(f"{printable(line)}\n" for line in lines), stream or self._out)
+
+    @contextmanager
+    def fleet(
+        self, file: Path, limit: str | None, skip: list[str] | None, workers: int, wait: float
+    ) -> Iterator[Fleet]:
+        from keyturn.rollover import Fleet, FleetError, Outcome, Report
+
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        with suppress(ValueError, OSError):  # Each node takes a file descriptor.
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, resource.getrlimit(resource.RLIMIT_NOFILE)[1:] * 2
+            )
+        try:
+            with Fleet.from_inventory(
+                file, limit=limit, skip=skip or (), workers=workers, lock_wait=wait
+            ) as fleet:
+                yield fleet
+        except FleetError as error:
+            self.finish(Report(Outcome.REFUSED, errors=error.reasons))
+
+    def secrets(self, file: str | None) -> tuple[Secret, ...]:
+        from keyturn.rollover import read_secrets
+
+        self._input_used = file == "-"
+        return () if file is None else read_secrets(file)
+
+    def progress(self, progress: Progress) -> None:
+        from keyturn.rollover.output import progress_line
+
+        self._say([progress_line(progress)])
+
+    def confirm(self, plan: Plan) -> bool:
+        from keyturn.rollover import FleetError
+        from keyturn.rollover.output import plan_lines
+
+        self._say(plan_lines(plan))
+        self._note(plan.notes)
+        _write("Go ahead? [y/N] ", self._out)
+        answer = "" if self._input_used or sys.stdin is None else sys.stdin.readline()
+        if not self.interactive:
+            _write("\n", self._out)
+        if not answer:
+            raise FleetError("There is nobody to confirm the plan. Give --yes to go ahead.")
+        return answer.strip().lower() in ("y", "yes")
+
+    def _note(self, notes: Iterable[str]) -> None:
+        self._say(f"Note: {note}" for note in notes if note not in self._noted)
+        self._noted.update(notes)
+
+    def finish(self, report: Report) -> NoReturn:
+        from keyturn.rollover import Outcome, output
+
+        if self._as_json:
+            _write(json.dumps(output.report_json(report), indent=2) + "\n", sys.stdout)
+        elif report.plan and report.outcome is Outcome.PLANNED:
+            self._say(output.plan_lines(report.plan))
+        self._note(report.notes)
+        self._say((f"keyturn: {error}" for error in report.errors), sys.stderr)
+        self._say([output.verdict(report)], self._out if report.ok else sys.stderr)
+        raise typer.Exit(report.outcome.exit_code)
+
+    def finish_audit(self, audit: Audit) -> NoReturn:
+        from keyturn.rollover import output
+
+        if self._as_json:
+            _write(json.dumps(output.audit_json(audit), indent=2) + "\n", sys.stdout)
+        else:
+            self._say(output.audit_lines(audit))
+        raise typer.Exit(0 if audit.ok else 1)
+
+
+def _write(text: str, stream: TextIO) -> None:
+    """A reader that has gone away is no reason to stop a rollover."""
+    try:
+        stream.write(text)
+        stream.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -1,0 +1,37 @@
+"""Rolls, syncs and audits the key chains of a fleet. These names are the Python API."""
+
+from keyturn.rollover.auditing.findings import Audit, Finding, FindingKind
+from keyturn.rollover.errors import FleetError
+from keyturn.rollover.fleet import Fleet
+from keyturn.rollover.inventory.hosts import Host
+from keyturn.rollover.inventory.reader import read_inventory
+from keyturn.rollover.model import ChainInfo, KeyInfo
+from keyturn.rollover.planning.plan import Change, Plan
+from keyturn.rollover.planning.steps import Phase
+from keyturn.rollover.report import NewKey, Outcome, Report
+from keyturn.rollover.run import Progress
+from keyturn.rollover.secret_files import make_secret, read_secrets
+from keyturn_datapath.keychain import Lifetime, Secret
+
+__all__ = [
+    "Audit",
+    "ChainInfo",
+    "Change",
+    "Finding",
+    "FindingKind",
+    "Fleet",
+    "FleetError",
+    "Host",
+    "KeyInfo",
+    "Lifetime",
+    "NewKey",
+    "Outcome",
+    "Phase",
+    "Plan",
+    "Progress",
+    "Report",
+    "Secret",
+    "make_secret",
+    "read_inventory",
+    "read_secrets",
+]

@@ -1,0 +1,1 @@
+"""Reads and changes real nodes, with ncclient under Nornir."""

@@ -1,0 +1,190 @@
+"""What to ask a node for, and its answers as values. Raises ValueError for a senseless answer."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from math import inf
+
+from lxml.etree import _Element as Element
+
+from keyturn.engine.codec.xml_writer import escape
+from keyturn.rollover.model import ORIGIN, OUTER, ChainInfo, KeyInfo, Link, NodeView, Place, Tie
+from keyturn.rollover.netconf.names import KEY_CHAIN, MONITORING, OWN, RIFT, SYSTEM, split_markers
+from keyturn_datapath.keychain import ALWAYS, LastKeyExpiry, Lifetime, Secret, parse_time
+from keyturn_datapath.rift.config import ActiveKey, KeySelection, Purpose
+
+_PREFIXES = {"": KEY_CHAIN, "own": OWN, "rift": RIFT, "sys": SYSTEM, "mon": MONITORING}
+
+CLOCK_FILTER = f'<system-state xmlns="{SYSTEM}"><clock/></system-state>'
+RIFT_FILTER = (
+    f'<rift xmlns="{RIFT}"><system-id/><outer-authentication/><origin-authentication/>'
+    "<tie><originator/><origin-key-id/><live/></tie>"
+    "<interface><name/><outer-authentication/><state/><down-reason/><neighbor/></interface></rift>"
+)
+#: Leaves out the counters of every interface, which are most of a chain's state.
+CHAIN_STATE = (
+    "<description/><accept-tolerance/><last-modified-timestamp/><key/>"
+    f'<last-key-expiry xmlns="{OWN}"/><send-key-id xmlns="{OWN}"/>'
+)
+
+
+def chain_filter(name: str | None, parts: str = "") -> str:
+    match = f"<name>{escape(name or '')}</name>" if name or parts else ""
+    return f'<key-chains xmlns="{KEY_CHAIN}"><key-chain>{match}{parts}</key-chain></key-chains>'
+
+
+def login_filter(session_id: str) -> str:
+    session = f"<session><session-id>{escape(session_id)}</session-id></session>"
+    return f'<netconf-state xmlns="{MONITORING}"><sessions>{session}</sessions></netconf-state>'
+
+
+def _text(parent: Element, path: str) -> str | None:
+    return parent.findtext(path, "", _PREFIXES).strip() or None
+
+
+def _number(parent: Element, path: str) -> int | None:
+    text = _text(parent, path)
+    if text is not None and not text.lstrip("+").isdecimal():
+        raise ValueError(f"{path} is not a number")
+    return None if text is None else int(text)
+
+
+def _time(parent: Element, path: str) -> float | None:
+    text = _text(parent, path)
+    return None if text is None else parse_time(text)
+
+
+def _octets(parent: Element, path: str) -> bytes | None:
+    text = _text(parent, path)
+    return None if text is None else bytes.fromhex(text.replace(":", ""))
+
+
+def current_time(data: Element) -> float | None:
+    return _time(data, "sys:system-state/sys:clock/sys:current-datetime")
+
+
+def login_time(data: Element) -> float | None:
+    return _time(data, "mon:netconf-state/mon:sessions/mon:session/mon:login-time")
+
+
+WRAP_FILTER = f'<key-chains xmlns="{KEY_CHAIN}"><aes-key-wrap/></key-chains>'
+
+
+def wraps_keys(data: Element) -> bool:
+    return _text(data, "key-chains/aes-key-wrap/enable") == "true"
+
+
+def chains(data: Element, wrapped: bool) -> dict[str, ChainInfo]:
+    found = (_chain(each, wrapped) for each in data.iterfind("key-chains/key-chain", _PREFIXES))
+    return {chain.name: chain for chain in found}
+
+
+def _chain(entry: Element, wrapped: bool) -> ChainInfo:
+    description, markers = split_markers(entry.findtext("description", "", _PREFIXES))
+    keys = (_key(each, wrapped, markers) for each in entry.iterfind("key", _PREFIXES))
+    return ChainInfo(
+        entry.findtext("name", "", _PREFIXES),
+        {key.id: key for key in keys},
+        accept_tolerance=_number(entry, "accept-tolerance/duration") or 0,
+        last_key_expiry=LastKeyExpiry(_text(entry, "own:last-key-expiry") or "keep"),
+        description=description,
+        last_modified=_time(entry, "last-modified-timestamp"),
+        last_sent=_number(entry, "own:send-key-id"),
+    )
+
+
+def _key(entry: Element, wrapped: bool, markers: Mapping[int, int]) -> KeyInfo:
+    key_id = _number(entry, "key-id")
+    if key_id is None:
+        raise ValueError("a key has no key-id")
+    both = _lifetime(entry, key_id, "send-accept-lifetime", ALWAYS)
+    replaces = _number(entry, "own:replaces")
+    key = KeyInfo(
+        key_id,
+        _algorithm(entry),
+        _lifetime(entry, key_id, "send-lifetime", both),
+        _lifetime(entry, key_id, "accept-lifetime", both),
+        revoked=_text(entry, "own:revoked") == "true",
+        replaces=markers.get(key_id) if replaces is None else replaces,
+        check_value=_octets(entry, "own:check-value"),
+        first_sent=_time(entry, "own:first-sent"),
+    )
+    octets = _octets(entry, "key-string/hexadecimal-string")
+    if octets and wrapped:
+        return replace(key, wrapped=Secret(octets))
+    octets = octets or entry.findtext("key-string/keystring", "", _PREFIXES).encode()
+    secret = Secret(octets)
+    return replace(key, secret=secret, check_value=secret.check_value) if secret else key
+
+
+def _algorithm(entry: Element) -> str:
+    leaf = entry.find("crypto-algorithm", _PREFIXES)
+    if leaf is None:
+        raise ValueError("a key has no crypto-algorithm")
+    prefix, _, name = (leaf.text or "").strip().rpartition(":")
+    namespace = leaf.nsmap.get(prefix or None, KEY_CHAIN)
+    return name if namespace in (KEY_CHAIN, OWN) else f"{{{namespace}}}{name}"
+
+
+def _lifetime(key: Element, key_id: int, name: str, otherwise: Lifetime) -> Lifetime:
+    holder = key.find(f"lifetime/{name}", _PREFIXES)
+    if holder is None or not len(holder):
+        return otherwise
+    start, end = _time(holder, "start-date-time"), _time(holder, "end-date-time")
+    if (seconds := _number(holder, "duration")) is not None:
+        if start is None:
+            raise ValueError(f"the {name} of key {key_id} has a duration but no start")
+        return Lifetime.lasting(start, seconds)
+    if start is not None and end is not None and end < start:
+        raise ValueError(f"the {name} of key {key_id} ends before it starts")
+    return Lifetime(-inf if start is None else start, inf if end is None else end)
+
+
+def with_router(node: NodeView, data: Element) -> NodeView:
+    rift = data.find("rift:rift", _PREFIXES)
+    if rift is None:
+        return node
+    interfaces = {
+        each.findtext("rift:name", "", _PREFIXES): each
+        for each in rift.iterfind("rift:interface", _PREFIXES)
+    }
+    selections = {ORIGIN: _selection(rift, Purpose.ORIGIN), OUTER: _selection(rift, Purpose.OUTER)}
+    for name, interface in interfaces.items():
+        selections[Place(Purpose.OUTER, name)] = _selection(interface, Purpose.OUTER)
+    return replace(
+        node,
+        system_id=_number(rift, "rift:system-id"),
+        selections=selections,
+        links={name: _link(interface) for name, interface in interfaces.items()},
+        ties=frozenset(_ties(rift)),
+    )
+
+
+def _selection(parent: Element, purpose: Purpose) -> KeySelection:
+    holder = parent.find(f"rift:{purpose.value}-authentication", _PREFIXES)
+    if holder is None:
+        return KeySelection()
+    active = _text(holder, "rift:active-key")
+    return KeySelection(
+        holder.findtext("rift:key-chain", None, _PREFIXES),
+        None if active is None else int(active) if active.isdecimal() else ActiveKey(active),
+        frozenset(int(e.text or "") for e in holder.iterfind("rift:accept-key", _PREFIXES)),
+        _text(holder, "rift:inherit-accept-keys") != "false",
+    )
+
+
+def _link(interface: Element) -> Link:
+    return Link(
+        _text(interface, "rift:state") == "three-way",
+        _number(interface, "rift:neighbor/rift:system-id"),
+        _text(interface, "rift:neighbor/rift:name"),
+        _number(interface, "rift:neighbor/rift:outer-key-id"),
+        _text(interface, "rift:down-reason"),
+    )
+
+
+def _ties(rift: Element) -> Iterator[Tie]:
+    # A database can be large, and a path costs several times what a plain tag does.
+    originator, key_id, live = (f"{{{RIFT}}}{n}" for n in ("originator", "origin-key-id", "live"))
+    for tie in rift.iterchildren(f"{{{RIFT}}}tie"):
+        leaves = {leaf.tag: leaf.text or "" for leaf in tie}
+        yield Tie(int(leaves[originator]), int(leaves.get(key_id, 0)), leaves.get(live) == "true")

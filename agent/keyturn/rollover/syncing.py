@@ -1,0 +1,126 @@
+"""A whole `sync`: find the fleet's chains, and bring some nodes up to them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from keyturn.rollover.errors import FleetError, listed, refuse_if
+from keyturn.rollover.model import FleetView, NodeView
+from keyturn.rollover.planning import checks, reference
+from keyturn.rollover.planning.catching_up import CatchUp, customs, steps_to_catch_up
+from keyturn.rollover.planning.plan import Change, Plan, forecast
+from keyturn.rollover.planning.steps import Phase, Step
+from keyturn.rollover.report import Outcome
+from keyturn.rollover.run import Run
+from keyturn_datapath.keychain import Secret
+
+#: A few of RIFT's hello intervals.
+_ADJACENCY_WAIT = 6.0
+
+
+@dataclass(frozen=True, slots=True)
+class SyncRequest:
+    hosts: tuple[str, ...]
+    chains: tuple[str, ...]
+    source: str | None = None
+    secrets: tuple[Secret, ...] = ()
+
+
+def shared_chains(
+    fleets: Sequence[FleetView], hosts: Sequence[str], source: str | None
+) -> tuple[str, ...]:
+    """The chains of the source, or else those that most peers have."""
+    found = []
+    for fleet in fleets:
+        peers = [n for n in fleet.nodes if n.name not in hosts and source in (None, n.name)]
+        if 2 * sum(node.chain.exists for node in peers) > len(peers):
+            found.append(fleet.chain_name)
+    return tuple(found)
+
+
+def sync(
+    run: Run, request: SyncRequest, dry_run: bool, confirm: Callable[[Plan], bool] | None
+) -> Outcome:
+    if not request.chains:
+        raise FleetError("No key chain is held by most of the other nodes. Name one with --chain.")
+    agreed = None
+    if dry_run or confirm:
+        agreed = _plan(run, request)[0]
+        if dry_run:
+            return Outcome.PLANNED
+        if agreed.changes and confirm and not confirm(agreed):
+            raise FleetError("The plan was not confirmed.")
+    with run.nodes.locked():
+        plan, work = _plan(run, request)
+        if agreed is not None and agreed.changes != plan.changes:
+            raise FleetError("The fleet changed after the plan was shown. Run the command again.")
+        run.tell(Phase.CHECK, None, "; ".join(plan.summary))
+        for chain, steps in work.items():
+            fleet = run.nodes.read(chain)
+            run.rehearse(steps[0], fleet)
+            run.perform(steps, fleet)
+        run.nodes.save(request.hosts)
+    if work:
+        _await_adjacencies(run, request)
+    return Outcome.DONE
+
+
+def _plan(run: Run, request: SyncRequest) -> tuple[Plan, dict[str, list[Step]]]:
+    work, summary, notes = {}, [], []
+    changes: list[Change] = []
+    for chain in request.chains:
+        fleet = run.nodes.read(chain, secrets=True)
+        behind = [node for node in fleet.nodes if node.name in request.hosts]
+        others = FleetView(tuple(node for node in fleet.nodes if node.name not in request.hosts))
+        if not any(node.chain.exists for node in others.nodes):
+            raise FleetError(f"No other node that answers has a key chain {chain!r}.")
+        peers = reference.trusted_peers(others, request.source)
+        model, usual = reference.fleet_chain(peers, request.source), customs(peers)
+        ways = {
+            n.name: CatchUp.of(n, reference.with_secrets(model, peers, n, request.secrets), usual)
+            for n in behind
+        }
+        refuse_if(r for node in behind for r in _left_behind(fleet, node, ways))
+        before, steps = len(changes), steps_to_catch_up(ways)
+        if any(not node.configured_like(after) for node, after in _outcomes(behind, steps)):
+            forecast(fleet, steps, changes)
+            work[chain] = steps
+        verb = "bring" if len(changes) > before else "nothing to do to bring"
+        summary.append(f"{verb} {listed(ways)} up to key chain {chain!r}")
+        if odd := sorted({n.name for n in others.nodes} - {n.name for n in peers.nodes}):
+            notes.append(f"{listed(odd)}: key chain {chain!r} differs there too. Sync it as well.")
+        notes += checks.doubts(FleetView(tuple(behind)))
+    run.plan = Plan(tuple(summary), tuple(changes), tuple(dict.fromkeys(notes)))
+    return run.plan, work
+
+
+def _outcomes(behind: Sequence[NodeView], steps: list[Step]) -> Iterator[tuple[NodeView, NodeView]]:
+    return zip(behind, forecast(FleetView(tuple(behind)), steps, []).nodes, strict=True)
+
+
+def _left_behind(fleet: FleetView, node: NodeView, ways: dict[str, CatchUp]) -> Iterator[str]:
+    for name, link in node.links.items():
+        peer = fleet.by_system_id.get(link.neighbor)
+        outside = peer is None or peer.name not in ways
+        bound = any(use.place.interface == name for use in node.uses)
+        if link.three_way and outside and bound and link.neighbor_key in ways[node.name].stale:
+            who = peer.name if peer else f"system id {link.neighbor}"
+            yield (
+                f"{node.name}: the neighbour on {name} ({who}) still signs with key "
+                f"{link.neighbor_key}, and would be left behind. Sync both in one run."
+            )
+
+
+def _await_adjacencies(run: Run, request: SyncRequest) -> None:
+    deadline = run.nodes.now() + _ADJACENCY_WAIT
+    while True:
+        nodes = run.nodes.read(request.chains[0]).nodes
+        down = [
+            f"{node.name}: {name} is not three-way yet: {link.down_reason or 'no neighbour'}."
+            for node in nodes
+            for name, link in node.links.items()
+            if node.name in request.hosts and not link.three_way
+        ]
+        if not down or run.nodes.now() >= deadline:
+            run.notes += down
+            return
+        run.nodes.sleep(0.25)
