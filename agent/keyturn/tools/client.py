@@ -4,7 +4,6 @@ import base64
 import http.client
 import json
 import os
-import socket
 import ssl
 from collections.abc import Mapping
 from contextlib import closing
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from keyturn.restconf import unix_socket
 from keyturn.tools.errors import ToolError
 from keyturn.tools.text import printable
 
@@ -31,14 +31,7 @@ class _UnixConnection(http.client.HTTPConnection):
         self._directory = directory
 
     def connect(self) -> None:
-        self.sock = socket.socket(socket.AF_UNIX)
-        self.sock.settimeout(_TIMEOUT)
-        directory = os.open(self._directory, os.O_PATH)
-        try:
-            # A socket's address holds 107 bytes, which a directory's own path may exceed.
-            self.sock.connect(f"/proc/self/fd/{directory}/keyturn.sock")
-        finally:
-            os.close(directory)
+        self.sock = unix_socket.connect(self._directory / "keyturn.sock", _TIMEOUT)
 
 
 @dataclass(frozen=True, slots=True)
