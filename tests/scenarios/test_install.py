@@ -15,7 +15,6 @@ import pytest
 from tests.support.commands import keyturn
 from tests.support.paths import KEYTURN, LONG, ROOT
 
-UV = ROOT / ".uv" / "bin" / "uv"
 PYTHONS = os.environ.get("KEYTURN_PYTHONS", sys.executable).split(os.pathsep)
 
 
@@ -28,10 +27,11 @@ def output(*words, **options):
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
     """A directory with the sdist, and the wheel that was built from it."""
-    if not UV.exists():
-        pytest.skip("needs the uv that `make dev` installs")
     directory = tmp_path_factory.mktemp("dist")
-    output(UV, "build", "--offline", "--python", sys.executable, "--out-dir", directory, ROOT)
+    build = (sys.executable, "-m", "hatchling", "build", "--directory", directory, "--target")
+    output(*build, "sdist", cwd=ROOT)
+    output("tar", "xf", *directory.glob("*.tar.gz"), cwd=directory)
+    output(*build, "wheel", cwd=directory / f"keyturn-{version('keyturn')}")
     return directory
 
 
