@@ -4,6 +4,7 @@ import asyncio
 import logging
 import socket
 from collections.abc import Coroutine
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -56,11 +57,11 @@ class RestconfServer:
         tcp = socket.create_server(
             address, family=family, backlog=socket.SOMAXCONN, dualstack_ipv6=host == "::"
         )
+        self._listeners = [tcp]
         try:
-            self._listeners = [tcp, listen(self._unix_socket)]
-        except OSError:
-            tcp.close()
-            raise
+            self._listeners.append(listen(self._unix_socket))
+        except OSError as error:  # A full or read-only disk is no reason not to route.
+            log.error("cannot make %s, which --dir needs: %s", self._unix_socket, error.strerror)
         bound, port = tcp.getsockname()[:2]
         name = socket.gethostname() if bound in ("0.0.0.0", "::") else bound
         self._routes.discovery.origin = f"https://{authority(name, port)}"
@@ -76,7 +77,8 @@ class RestconfServer:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
         if self._listeners:
-            self._unix_socket.unlink(missing_ok=True)
+            with suppress(OSError):
+                self._unix_socket.unlink()
         while self._listeners:
             self._listeners.pop().close()
         for connection in self._connections.all():
