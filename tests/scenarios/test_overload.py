@@ -1,0 +1,132 @@
+"""An adjacency holds, and the log and memory stay bounded, however hard management is used."""
+
+import asyncio
+import base64
+import itertools
+import ssl
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+
+import paramiko
+import pytest
+
+from tests.support.keyed import chain, key
+from tests.support.linked import adjacency_holding, linked, megabytes
+from tests.support.netconf import IETF, Client, edit_config, get_config, ssh_transport, texts
+from tests.support.node import PASSWORD
+from tests.support.owner import CHAINS, member, stored_keys, write
+from tests.support.paths import LONG
+
+KEYS = 100_000 if LONG else 2_000
+SESSIONS = 100 if LONG else 20
+GUESSERS = 600 if LONG else 60
+SECONDS = 20 if LONG else 1.5
+
+pytestmark = pytest.mark.timeout(900)
+
+
+@pytest.fixture(scope="module")
+def pair(tmp_path_factory):
+    with linked(tmp_path_factory.mktemp("overload")) as (node, neighbour), node:
+        node.http.timeout = 600
+        yield node, neighbour
+
+
+@pytest.fixture
+def node(pair):
+    with adjacency_holding(*pair):
+        yield pair[0]
+
+
+def in_chains(content):
+    return f'<key-chains xmlns="{IETF}key-chain">{content}</key-chains>'
+
+
+def test_busy_sessions(node):
+    def keep_busy(number, client):
+        name, end = f"<name>session {number}</name>", time.monotonic() + SECONDS
+        for turn in itertools.count():
+            entry = f"<key-chain>{name}<description>{turn}</description></key-chain>"
+            client.ok(edit_config(in_chains(entry)))
+            mine = f"<filter>{in_chains(f'<key-chain>{name}</key-chain>')}</filter>"
+            assert texts(client.data(f"<get>{mine}</get>"), "description") == [str(turn)]
+            if time.monotonic() > end:
+                return
+
+    before = megabytes(node)
+    with ExitStack() as stack, ThreadPoolExecutor(SESSIONS) as threads:
+        clients = (Client(node.netconf_port, "admin", PASSWORD) for _ in range(SESSIONS))
+        list(threads.map(keep_busy, itertools.count(), list(map(stack.enter_context, clients))))
+    assert megabytes(node) < before + 60
+
+
+async def guess_over_https(node, calm):
+    """Return the status of every answer. One that is cut off makes room for another."""
+    context, statuses = ssl.create_default_context(cafile=node.directory / "tls.crt"), []
+
+    async def guess(number):
+        for turn in itertools.count():
+            name = "admin" if number % 2 else f"name {number} {turn}"
+            login = base64.b64encode(f"{name}:guess {number} {turn}".encode())
+            with suppress(OSError):
+                reader, writer = await asyncio.open_connection(
+                    "127.0.0.1", node.restconf_port, ssl=context
+                )
+                writer.write(
+                    b"GET /restconf HTTP/1.1\r\nHost: a\r\nAuthorization: Basic %b\r\n\r\n" % login
+                )
+                statuses.extend((await reader.readline()).split()[1:2])
+                writer.transport.abort()
+            if calm.is_set():
+                return
+
+    await asyncio.gather(*map(guess, range(GUESSERS)))
+    return statuses
+
+
+def guess_over_ssh(node, calm):
+    while not calm.is_set():
+        with ssh_transport(node.netconf_port) as transport, pytest.raises(paramiko.SSHException):
+            transport.auth_password("root", f"guess {time.time()}")
+
+
+def test_a_storm_of_bad_logins(node):
+    write(node.http, member("newcomer", "monitors"))
+    before, lines, began = megabytes(node), node.log.count("\n"), time.monotonic()
+    calm = threading.Event()
+    with ThreadPoolExecutor(5) as threads:
+        storms = [threads.submit(guess_over_ssh, node, calm) for _ in range(4)]
+        storms.append(threads.submit(asyncio.run, guess_over_https(node, calm)))
+        try:
+            calm.wait(SECONDS)
+            assert node.http.get("/restconf").status_code == 200
+            with node.client("newcomer") as client:
+                assert client.get("/restconf").status_code == 200
+            Client(node.netconf_port, "admin", PASSWORD).drop()
+        finally:
+            calm.set()
+        *_, statuses = (storm.result() for storm in storms)
+    assert set(statuses) == {b"401"}
+    assert node.log.count("\n") - lines < 10 + (time.monotonic() - began) / 2
+    assert megabytes(node) < before + 100
+
+
+def test_a_bulk_load_over_each_protocol(node):
+    write(node.http, chain(*map(key, range(KEYS)), name="bulk"))
+    assert len(stored_keys(node.http, "bulk")) == KEYS
+    assert node.http.delete(f"{CHAINS}/key-chain=bulk").status_code == 204
+
+    keys = "".join(
+        f"<key><key-id>{number}</key-id><crypto-algorithm>hmac-sha-256</crypto-algorithm>"
+        f"<key-string><keystring>secret {number}</keystring></key-string></key>"
+        for number in range(10)
+    )
+    chains = (f"<key-chain><name>{n}</name>{keys}</key-chain>" for n in range(KEYS // 10))
+    with Client(node.netconf_port, "admin", PASSWORD) as client:
+        client.channel.settimeout(600)
+        client.ok(edit_config(in_chains("".join(chains)), "candidate"))
+        client.ok("<commit/>")
+        assert len(texts(client.data(get_config()), "keystring")) == KEYS + 1
+    assert megabytes(node, "VmHWM") < 200 + KEYS / 100
