@@ -3,8 +3,7 @@
 import os
 import select
 import socket
-import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from keyturn_datapath.rift.channel import Datagram
@@ -12,13 +11,12 @@ from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.config import InterfaceConfig
 from keyturn_datapath.rift.link import Device
 from keyturn_datapath.rift.refusal import Refusal
+from keyturn_datapath.runtime.batches import BATCH, Arrival, BatchReader
 from keyturn_datapath.runtime.devices import DeviceMonitor, Probe
 from keyturn_datapath.runtime.sockets import Endpoint, Listener, SocketPlan, set_multicast_loop
 
-_LARGEST_DATAGRAM = 65_535
-_TTL_SPACE = socket.CMSG_SPACE(4)
-#: Packets read from one socket before timers and other threads get their turn.
-_ROUNDS = 64
+#: Batches from one socket, and seconds of flooding, before timers and other threads get their turn.
+_BATCHES, _FLOODING_TIME = 8, 0.02
 
 #: Takes an interface, the data, its source and TTL, whether it came to the LIE port, and the time.
 Receiver = Callable[[str, bytes, str, int, bool, Now], None]
@@ -47,6 +45,8 @@ class Network:
         self._listeners: dict[int, Listener] = {}
         self._senders: dict[tuple[str, bool], socket.socket] = {}
         self._unsettled = False
+        self._reader = BatchReader()
+        self._flooding: Iterator[tuple[str, Arrival]] | None = None
 
     def plan(self, interfaces: tuple[InterfaceConfig, ...], strict: bool) -> Wiring:
         """Open what is missing, and disturb nothing.
@@ -83,7 +83,7 @@ class Network:
             if endpoint not in new:
                 self._poll.unregister(listener.socket)
                 listener.socket.close()
-        self._listeners, self._senders = {}, {}
+        self._listeners, self._senders, self._flooding = {}, {}, None
         for endpoint, listener in new.items():
             known = old.get(endpoint)
             if known is None:
@@ -111,7 +111,7 @@ class Network:
 
     def wait(self, timeout: float) -> tuple[list[int], bool]:
         """Return the sockets that have packets, and whether a device may have changed."""
-        ready = [fd for fd, _ in self._poll.poll(max(timeout, 0))]
+        ready = [fd for fd, _ in self._poll.poll(0 if self._flooding else max(timeout, 0))]
         if self._bell in ready:
             os.eventfd_read(self._bell)
         if stirred := self._notices in ready:
@@ -119,34 +119,36 @@ class Network:
         return ready, stirred
 
     def read(self, ready: list[int], take: Receiver, clock: Callable[[], Now]) -> None:
-        """Pass on the packets that wait.
+        """Pass on the packets that wait, LIEs first: a neighbour floods only after its LIE.
 
-        Sockets take turns, LIE sockets first, which keeps the order in which a neighbour sent.
+        One packet of flooding can cost a pass over the database. What does not fit this turn is
+        left for the next, so that LIEs go on coming and going.
         """
         listeners = [self._listeners[fd] for fd in ready if fd in self._listeners]
-        listeners.sort(key=lambda listener: not listener.for_lies)
-        for _ in range(_ROUNDS):
-            listeners = [each for each in listeners if self._read_one(each, take, clock())]
-            if not listeners:
+        for listener in listeners:
+            if listener.for_lies:
+                name, own_port = listener.interface.name, _own_port(listener)
+                for data, source, port, ttl in self._drain(listener):
+                    if port != own_port:
+                        take(name, data, source, ttl, True, clock())
+        flooding = self._flooding or (
+            (listener.interface.name, arrival)
+            for listener in listeners
+            if not listener.for_lies
+            for arrival in self._drain(listener)
+        )
+        self._flooding, until = None, clock().monotonic + _FLOODING_TIME
+        for name, (data, source, _, ttl) in flooding:
+            take(name, data, source, ttl, False, now := clock())
+            if now.monotonic >= until:
+                self._flooding = flooding
                 return
 
-    def _read_one(self, listener: Listener, take: Receiver, now: Now) -> bool:
-        try:
-            data, extras, _, sender = listener.socket.recvmsg(_LARGEST_DATAGRAM, _TTL_SPACE)
-        except OSError:
-            return False
-        transport = listener.interface.transport
-        if (
-            listener.looped
-            and sender[1] == transport.flood_port
-            and transport.lie_rx_port == transport.lie_tx_port
-            and transport.lie_tx_addresses[0] in transport.lie_rx_addresses
-        ):
-            return True  # Our own multicast, come back.
-        ttl = int.from_bytes(extras[0][2], sys.byteorder) if extras else 0
-        source = sender[0].partition("%")[0]
-        take(listener.interface.name, data, source, ttl, listener.for_lies, now)
-        return True
+    def _drain(self, listener: Listener) -> Iterator[Arrival]:
+        for _ in range(_BATCHES):
+            yield from (batch := self._reader.read(listener.socket, listener.family))
+            if len(batch) < BATCH:
+                return
 
     def send(self, datagrams: Iterable[Datagram]) -> list[Datagram]:
         """Returns those that could not be sent."""
@@ -164,3 +166,14 @@ class Network:
         self._monitor.close()
         self._poll.close()
         os.close(self._bell)
+
+
+def _own_port(listener: Listener) -> int | None:
+    """The source port of our own multicast, if that comes back to this socket."""
+    transport = listener.interface.transport
+    comes_back = (
+        listener.looped
+        and transport.lie_rx_port == transport.lie_tx_port
+        and transport.lie_tx_addresses[0] in transport.lie_rx_addresses
+    )
+    return transport.flood_port if comes_back else None

@@ -7,6 +7,7 @@ import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address
+from socket import AddressFamily
 
 from keyturn_datapath.rift.config import Address, InterfaceConfig
 from keyturn_datapath.rift.refusal import InTransport, Refusal, RefusalKind
@@ -42,6 +43,7 @@ class Listener:
     """A socket, and the interface that it works for. Flood sockets also do all the sending."""
 
     socket: socket.socket
+    family: AddressFamily
     interface: InterfaceConfig
     for_lies: bool
     #: Multicast must come back to this host, because the neighbour may be on it.
@@ -99,7 +101,7 @@ def _open(endpoint: Endpoint) -> socket.socket:
 
 
 def set_multicast_loop(listener: Listener) -> None:
-    if listener.socket.family == socket.AF_INET:
+    if listener.family == socket.AF_INET:
         listener.socket.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_LOOP, listener.looped)
     else:
         listener.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_LOOP, listener.looped)
@@ -133,7 +135,7 @@ class SocketPlan:
                     continue
                 self._close(added)
                 raise _refusal(interface.name, endpoint, for_lies, error) from None
-            self.listeners[endpoint] = Listener(sock, interface, for_lies, looped)
+            self.listeners[endpoint] = Listener(sock, sock.family, interface, for_lies, looped)
             added.append(endpoint)
 
     def adopt(self) -> None:

@@ -1,0 +1,80 @@
+"""Reads many datagrams in one system call, without letting go of the interpreter.
+
+`socket.recvmsg` lets go of it for each. While management is busy, getting it back takes longer
+than a flood of forgeries leaves between two packets: the socket overflows, and LIEs are lost.
+"""
+
+import ctypes
+import mmap
+import socket
+import struct
+from ctypes import c_int, c_size_t, c_uint, c_void_p
+
+BATCH = 64
+
+#: The data, its source address and port, and its TTL.
+Arrival = tuple[bytes, str, int, int]
+
+# Each datagram has a slot: the sender's address, then the TTL's control message, then the data.
+_NAME_SIZE, _CONTROL_SIZE, _DATA_SIZE = 32, 32, 65_535
+_DATA_AT, _SLOT = _NAME_SIZE + _CONTROL_SIZE, 17 * 4096
+_PORT = struct.Struct("!2xH").unpack_from
+_TTL, _TTL_AT = struct.Struct("i").unpack_from, _NAME_SIZE + socket.CMSG_LEN(0)
+_ADDRESS_AT = {socket.AF_INET: (4, 8), socket.AF_INET6: (8, 24)}
+
+
+class _Vector(ctypes.Structure):
+    """struct iovec"""
+
+    _fields_ = (("base", c_void_p), ("length", c_size_t))
+
+
+class _Header(ctypes.Structure):
+    """struct msghdr, as the kernel has it"""
+
+    _fields_ = (
+        *(("name", c_void_p), ("name_length", c_uint)),
+        *(("vectors", c_void_p), ("vector_count", c_size_t)),
+        *(("control", c_void_p), ("control_length", c_size_t)),
+        ("flags", c_int),
+    )
+
+
+class _Message(ctypes.Structure):
+    """struct mmsghdr"""
+
+    _fields_ = (("header", _Header), ("length", c_uint))
+
+
+class BatchReader:
+    """For one thread, and sockets that report each packet's TTL."""
+
+    def __init__(self) -> None:
+        # Unlike CDLL, PyDLL keeps the interpreter during a call. This one never blocks.
+        self._recvmmsg = ctypes.PyDLL(None).recvmmsg
+        self._recvmmsg.argtypes = (c_int, c_void_p, c_uint, c_int, c_void_p)
+        # Only the pages that a datagram reaches are ever given memory.
+        self._slots = mmap.mmap(-1, BATCH * _SLOT, mmap.MAP_PRIVATE)
+        self._vectors, self._messages = (_Vector * BATCH)(), (_Message * BATCH)()
+        base = ctypes.addressof(ctypes.c_char.from_buffer(self._slots))
+        for index in range(BATCH):
+            slot = base + index * _SLOT
+            self._vectors[index] = _Vector(slot + _DATA_AT, _DATA_SIZE)
+            vector = ctypes.addressof(self._vectors[index])
+            header = _Header(slot, _NAME_SIZE, vector, 1, slot + _NAME_SIZE, _CONTROL_SIZE)
+            self._messages[index].header = header
+        self._octets, self._unused = memoryview(self._messages).cast("B"), bytes(self._messages)
+        words = self._octets.cast("I")
+        self._lengths = words[_Message.length.offset // 4 :: ctypes.sizeof(_Message) // 4]
+
+    def read(self, sock: socket.socket, family: socket.AddressFamily) -> list[Arrival]:
+        """Return up to `BATCH` of the datagrams that wait."""
+        count = self._recvmmsg(sock.fileno(), self._messages, BATCH, socket.MSG_DONTWAIT, None)
+        slots, (first, last), arrivals = self._slots, _ADDRESS_AT[family], []
+        for index in range(count):
+            at = index * _SLOT
+            data = slots[at + _DATA_AT : at + _DATA_AT + self._lengths[index]]
+            source = socket.inet_ntop(family, slots[at + first : at + last])
+            arrivals.append((data, source, _PORT(slots, at)[0], _TTL(slots, at + _TTL_AT)[0]))
+        self._octets[:] = self._unused  # The kernel has written the sizes that it used.
+        return arrivals
