@@ -12,15 +12,9 @@ from keyturn_datapath.rift.codec import DecodeError, decode
 from keyturn_datapath.rift.config import KeySelection
 from keyturn_datapath.rift.diagnosis import OUTER_FAILURES, why_rejected
 from keyturn_datapath.rift.envelope import NO_LIFETIME, seal
-from keyturn_datapath.rift.events import AuthenticationFailed, Event
-from keyturn_datapath.rift.logs import (
-    REPORT_INTERVAL,
-    Backlog,
-    log,
-    log_drop,
-    log_event,
-    log_packet,
-)
+from keyturn_datapath.rift.events import Event
+from keyturn_datapath.rift.faults import Faults
+from keyturn_datapath.rift.logs import log, log_event, log_packet
 from keyturn_datapath.rift.nonces import Nonces, successor
 from keyturn_datapath.rift.packets import Packet, TieHeader
 from keyturn_datapath.rift.selection import KeysInForce, Signer, resolve
@@ -50,23 +44,16 @@ class Shared:
         self.events.append(event)
 
 
-class Fault(NamedTuple):
-    #: A verdict, which becomes a sentence only if somebody asks, or the sentence itself.
-    cause: Rejected | str
-    source: str
-    when: Now
-
-
 class Channel:
     def __init__(self, name: str, shared: Shared, nonces: Nonces) -> None:
         self.name = name
         self.keys = NO_KEYS
         self.nonces = nonces
         self.counters = c.Counters()
+        self.faults = Faults(shared.identity.system_id, name, self.explain, shared.emit)
         self._shared = shared
         self._sent_numbers: dict[tuple[int, str], int] = {}
         self._received_numbers: dict[tuple[int, str], int] = {}
-        self._backlogs: dict[str, Backlog[tuple[Rejected | str, str, Now]]] = {}
         self._last_lie: tuple[bytes, Packet] | None = None
 
     def send(
@@ -103,7 +90,7 @@ class Channel:
         try:
             verdict = verify(data, self.keys, self._shared.origin_keys, self.nonces, self._decode)
         except DecodeError as error:
-            self.drop(c.DECODE_ERRORS, str(error), len(data), source, now)
+            self.drop(c.DECODE_ERRORS, str(error), data, source, now)
             return None
         if isinstance(verdict, Accepted):
             self._count(verdict, data, source, now)
@@ -112,49 +99,19 @@ class Channel:
         if key_id:
             keys = self.keys if failure in OUTER_FAILURES else self._shared.origin_keys
             keys.count_rejected(key_id)
-        self.drop(failure, verdict, len(data), source, now)
+        self.drop(failure, verdict, data, source, now)
         return None
 
-    def drop(self, counter: str, cause: Rejected | str, size: int, source: str, now: Now) -> None:
-        """Count a packet that goes no further, and report it unless one like it just was."""
-        self.counters[counter].add(size, now)
-        backlog = self._backlogs.get(counter)
-        if backlog is None:
-            backlog = self._backlogs[counter] = Backlog((cause, source, now))
-        backlog.latest = (cause, source, now)
-        backlog.count += 1
-        if now.monotonic >= backlog.quiet_until:
-            self.report_faults(now)
+    def drop(self, counter: str, cause: Rejected | str, data: bytes, source: str, now: Now) -> None:
+        """Count and report a packet that goes no further."""
+        self.counters[counter].add(len(data), now)
+        self.faults.note(counter, cause, data, source, now)
 
-    def report_faults(self, now: Now) -> None:
-        for counter, backlog in self._backlogs.items():
-            if not backlog.count or now.monotonic < backlog.quiet_until:
-                continue
-            fault, left_out = Fault(*backlog.latest), backlog.count - 1
-            backlog.count, backlog.quiet_until = 0, now.monotonic + REPORT_INTERVAL
-            cause = self.explain(fault, now)
-            if isinstance(fault.cause, Rejected):
-                key_id = fault.cause.key_id
-                self._shared.emit(
-                    AuthenticationFailed(
-                        now.wall, self.name, fault.source, str(counter), key_id, cause, left_out
-                    )
-                )
-            else:
-                node = self._shared.identity.system_id
-                log_drop(node, self.name, fault.source, counter, left_out, cause)
-
-    def latest_obstacle(self) -> Fault | None:
-        """The latest fault of a kind that can keep a link down."""
-        kinds = (*OUTER_FAILURES, c.BAD_TTL, c.DECODE_ERRORS)
-        faults = [Fault(*self._backlogs[kind].latest) for kind in kinds if kind in self._backlogs]
-        return max(faults, key=lambda fault: fault.when, default=None)
-
-    def explain(self, fault: Fault, now: Now) -> str:
-        if isinstance(fault.cause, str):
-            return fault.cause
-        keys = self.keys if fault.cause.failure in OUTER_FAILURES else self._shared.origin_keys
-        return why_rejected(fault.cause, keys, now.wall)
+    def explain(self, cause: Rejected | str, now: Now) -> str:
+        if isinstance(cause, str):
+            return cause
+        keys = self.keys if cause.failure in OUTER_FAILURES else self._shared.origin_keys
+        return why_rejected(cause, keys, now.wall)
 
     def forget_numbers(self) -> None:
         """A new neighbour's first packets are not out of order."""

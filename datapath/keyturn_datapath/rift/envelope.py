@@ -64,6 +64,15 @@ def split_origin(body: bytes) -> tuple[int, bytes, bytes]:
 
 def parse(datagram: bytes) -> Envelope:
     """Take a datagram apart without checking a fingerprint, for tools and logs."""
+    outer = parse_outer(datagram)
+    if outer.remaining_lifetime is None:
+        return outer
+    key_id, fingerprint, payload = split_origin(outer.payload)
+    return outer._replace(origin_key_id=key_id, origin_fingerprint=fingerprint, payload=payload)
+
+
+def parse_outer(datagram: bytes) -> Envelope:
+    """Like `parse`, but any origin header is left in the payload."""
     if len(datagram) < OUTER_HEAD.size:
         raise EnvelopeError("the outer security envelope is cut short")
     magic, number, major, key_id, words = OUTER_HEAD.unpack_from(datagram)
@@ -75,6 +84,4 @@ def parse(datagram: bytes) -> Envelope:
     local, remote, lifetime = OUTER_TAIL.unpack_from(datagram, tail)
     outer = (number, key_id, datagram[OUTER_HEAD.size : tail], local, remote)
     body = datagram[tail + OUTER_TAIL.size :]
-    if lifetime == NO_LIFETIME:
-        return Envelope(*outer, None, None, b"", body)
-    return Envelope(*outer, lifetime, *split_origin(body))
+    return Envelope(*outer, None if lifetime == NO_LIFETIME else lifetime, None, b"", body)

@@ -235,10 +235,10 @@ class Link:
         self._on_transition(self, transition, now)
 
     def _refusal(self, now: Now) -> str | None:
-        fault = self.channel.latest_obstacle()
+        fault = self.channel.faults.latest_obstacle()
         if fault is None or fault.when.monotonic <= max(self._heard_at, now.monotonic - _RECENT):
             return None
-        return f"packets from {fault.source} are refused: {self.channel.explain(fault, now)}"
+        return f"packets from {fault.source} are refused: {self.channel.explain(fault.cause, now)}"
 
     def _why_down(self, now: Now) -> str | None:
         state, keys = self.adjacency.state, self.channel.keys

@@ -2,28 +2,18 @@
 
 import json
 import logging
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from contextlib import suppress
 
 from keyturn_datapath.rift import envelope
 from keyturn_datapath.rift.events import AdjacencyChanged, AuthenticationFailed, Event
-from keyturn_datapath.rift.packets import Direction, TieHeader
+from keyturn_datapath.rift.packets import TieHeader
 
 log = logging.getLogger("keyturn.rift")
 
-#: Seconds between two reports of one kind of fault on one link.
-REPORT_INTERVAL = 5.0
-
-_T = TypeVar("_T")
-
-
-@dataclass(slots=True)
-class Backlog(Generic[_T]):
-    """Faults of one kind that wait to be reported: how many, and the latest."""
-
-    latest: _T
-    count: int = 0
-    quiet_until: float = 0.0
+_ENVELOPE_FIELDS = (
+    *("packet_nr", "outer_key_id", "nonce_local", "nonce_remote"),
+    *("remaining_lifetime", "origin_key_id"),
+)
 
 
 def _line(level: int, word: str, node: int, interface: str | None, **fields: object) -> None:
@@ -32,32 +22,33 @@ def _line(level: int, word: str, node: int, interface: str | None, **fields: obj
     log.log(level, "%s %s", word, text)
 
 
+def _about(peer: str, data: bytes) -> dict[str, object]:
+    """What a packet's envelopes say, as far as they are whole."""
+    fields: dict[str, object] = {"family": "ipv6" if ":" in peer else "ipv4", "peer": peer}
+    parsed = None
+    with suppress(envelope.EnvelopeError):
+        parsed = envelope.parse_outer(data)
+        parsed = envelope.parse(data)
+    fields |= {name: parsed and getattr(parsed, name) for name in _ENVELOPE_FIELDS}
+    return fields | {"bytes": len(data)}
+
+
 def log_packet(
     way: str, node: int, interface: str, kind: str, peer: str, data: bytes, tie: TieHeader | None
 ) -> None:
-    parsed = envelope.parse(data)
-    about_tie: dict[str, object] = {}
-    if tie is not None:
-        direction, originator, tietype, number = tie.tieid
-        side = "north" if direction == Direction.NORTH else "south"
-        about_tie = {"tie": f"{side}/{originator}/{int(tietype)}/{number}", "seq": tie.seq_nr}
-    _line(
-        logging.DEBUG,
-        way,
-        node,
-        interface,
-        type=kind,
-        family="ipv6" if ":" in peer else "ipv4",
-        peer=peer,
-        packet_nr=parsed.packet_nr,
-        outer_key_id=parsed.outer_key_id,
-        nonce_local=parsed.nonce_local,
-        nonce_remote=parsed.nonce_remote,
-        remaining_lifetime=parsed.remaining_lifetime,
-        origin_key_id=parsed.origin_key_id,
-        bytes=len(data),
-        **about_tie,
-    )
+    about_tie = {"tie": tie.tieid, "seq": tie.seq_nr} if tie else {}
+    _line(logging.DEBUG, way, node, interface, type=kind, **_about(peer, data), **about_tie)
+
+
+def log_refused(
+    node: int, interface: str, source: str, data: bytes, counter: str, cause: str
+) -> None:
+    fields = {**_about(source, data), "counter": counter, "cause": json.dumps(cause)}
+    _line(logging.DEBUG, "refused", node, interface, **fields)
+
+
+def log_muted(node: int, interface: str, seconds: float) -> None:
+    _line(logging.DEBUG, "refusals-muted", node, interface, seconds=f"{seconds:.3f}")
 
 
 def log_drop(

@@ -125,7 +125,7 @@ class Node:
         channel = link.channel
         if ttl != 1 and ttl != 255 and not link.config.transport.accept_any_ttl:
             cause = f"the TTL is {ttl}, not 1 or 255, and accept-any-ttl is not set"
-            channel.drop(counters.BAD_TTL, cause, len(data), source, now)
+            channel.drop(counters.BAD_TTL, cause, data, source, now)
             return
         if not self.key_ring.since <= now.wall < self.key_ring.until:
             self._select_keys(now)
@@ -143,7 +143,7 @@ class Node:
             elif link.adjacency.state not in _DEAF:
                 self._take_lie(link, lie, accepted, source, now)
         except Unusable as error:
-            channel.drop(error.counter, str(error), len(data), source, now)
+            channel.drop(error.counter, str(error), data, source, now)
 
     def advance(self, now: Now) -> float:
         """Do all that is due. Returns the monotonic time by which to call this again."""
@@ -191,7 +191,7 @@ class Node:
         self._offers_changed = True  # Some may have expired.
         self._lies_due.update(dict.fromkeys(self.links.values()))
         for link in self.links.values():
-            link.channel.report_faults(now)
+            link.channel.faults.report(now)
         self.flooder.tick(now.monotonic)
 
     def _route(self, clock: float) -> None:

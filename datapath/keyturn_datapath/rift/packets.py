@@ -37,6 +37,10 @@ class TieType(IntEnum):
     POSITIVE_EXTERNAL_DISAGGREGATION_PREFIX = 9
 
 
+_DIRECTION_NAMES = {int(each): each.name.lower() for each in Direction}
+_TYPE_NAMES = {int(each): each.name.lower().replace("_", "-") for each in TieType}
+
+
 class HierarchyIndications(IntEnum):
     LEAF_ONLY = 0
     LEAF_2_LEAF = 1
@@ -92,6 +96,12 @@ class TieId(NamedTuple):
     originator: int
     tietype: int
     tie_nr: int
+
+    def __str__(self) -> str:
+        """As in `north/101/prefix/1`."""
+        direction = _DIRECTION_NAMES.get(self.direction, self.direction)
+        tietype = _TYPE_NAMES.get(self.tietype, self.tietype)
+        return f"{direction}/{self.originator}/{tietype}/{self.tie_nr}"
 
 
 class Timestamp(NamedTuple):
