@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from keyturn.lab.document import Document, Settings, Value
+from keyturn.lab.errors import LabError
 from keyturn.lab.topology import Interface, LieAddress, Node, Selection, Topology
 from keyturn.lab.wiring import find_links
 from keyturn_datapath.keychain import Algorithm, Key, Secret
@@ -87,6 +88,14 @@ def read_topology(path: Path) -> Topology:
         raise top["shards"].mistake("the file has no node")
     links = find_links([i for node in nodes.values() for i in node.interfaces], document)
     return Topology(nodes, links, document.warnings())
+
+
+def read_keys(path: Path) -> list[Key]:
+    """Read only a file's keys. It need have nothing else."""
+    top = Document(path).root().settings(("authentication_keys",), _UNUSED)
+    if not (keys := _keys(top)):
+        raise LabError(f"{path} has no authentication_keys.")
+    return list(keys.values())
 
 
 def _keys(top: Settings) -> _Keys:

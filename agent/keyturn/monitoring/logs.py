@@ -99,17 +99,19 @@ class JsonFormatter(logging.Formatter):
             "logger": record.name,
             "message": message,
         }
-        event = _EVENT.match(message)
-        if event and (fields := _fields(message, event.end())):
-            entry |= {"event": event[1], "fields": fields}
+        if event := read_event(message):
+            entry["event"], entry["fields"] = event
         if record.exc_info:
             entry["exception"] = self.formatException(record.exc_info)
         return json.dumps(entry)
 
 
-def _fields(message: str, position: int) -> dict[str, str] | None:
-    """Read `name=value` pairs to the end of the message, or return None if it has other text."""
-    fields = {}
+def read_event(message: str) -> tuple[str, dict[str, str]] | None:
+    """Read a word and its `name=value` pairs, or return None if the message has other text."""
+    event = _EVENT.match(message)
+    if event is None:
+        return None
+    fields, position = {}, event.end()
     while position < len(message):
         match = _FIELD.match(message, position)
         if match is None:
@@ -119,4 +121,4 @@ def _fields(message: str, position: int) -> dict[str, str] | None:
         except ValueError:
             return None
         position = match.end()
-    return fields
+    return event[1], fields

@@ -1,0 +1,93 @@
+"""Key chains out of whatever XML or JSON holds them: a configuration, or a server's reply."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Any
+
+import keyturn_models
+from keyturn.bindings import modules
+from keyturn.bindings.chain_config import Chains
+from keyturn.bindings.chain_model import ChainModel
+from keyturn.bindings.key_wrap import read_key_encryption_key
+from keyturn.engine.codec.json_reader import JsonReader, parse_json
+from keyturn.engine.codec.xml_reader import XmlReader, parse_xml
+from keyturn.engine.compiler.loader import load_schema
+from keyturn.engine.errors import YangError
+from keyturn.engine.schema import Schema
+from keyturn.engine.tree import Node
+from keyturn.tools.errors import ToolError
+from keyturn_datapath.keychain import KeyChain
+
+_MAX_BYTES = 256 << 20
+_DECLARATION = re.compile(rb"<\?xml[^>]*\?>")
+_MODULE = "ietf-key-chain"
+_NAMESPACE = f"urn:ietf:params:xml:ns:yang:{_MODULE}"
+
+
+class OtherFormat(ToolError):
+    """The file is neither XML nor JSON with key chains in it."""
+
+
+def read_chains(file: Path, key_encryption_key: Path | None = None) -> dict[str, KeyChain]:
+    """Return a file's chains by name. All else in it is ignored."""
+    document = _in_utf8(file)
+    if not document.startswith((b"<", b"{")):
+        raise OtherFormat(f"{file} is neither XML nor a JSON object.")
+    schema = load_schema(
+        keyturn_models.search_path(),
+        modules.MODULES,
+        is_secret=modules.is_secret,
+        spellings=modules.SPELLINGS,
+    )
+    model, kek = ChainModel(schema), None
+    try:
+        root = (_from_xml if document.startswith(b"<") else _from_json)(schema, document)
+        if root is None:
+            raise OtherFormat(f"{file} has no key-chains element in the namespace {_NAMESPACE}.")
+        if key_encryption_key is not None:
+            kek = read_key_encryption_key(model, key_encryption_key)
+        elif model.wraps_secrets(root):
+            raise ToolError(f"The secrets in {file} are wrapped. Give --key-encryption-key.")
+        chains = Chains(model).plan(root, kek, 0.0).chains
+    except YangError as error:
+        raise ToolError(f"{file}: {error}") from None
+    return {name: configured.chain for name, configured in chains.items() if configured}
+
+
+def _in_utf8(file: Path) -> bytes:
+    with file.open("rb") as stream:
+        document = stream.read(_MAX_BYTES + 1)
+    if len(document) > _MAX_BYTES:
+        raise ToolError(f"{file} is larger than {_MAX_BYTES >> 20} MiB.")
+    if document.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        try:
+            document = _DECLARATION.sub(b"", document.decode("utf-16").encode(), count=1)
+        except UnicodeError:
+            raise ToolError(f"{file} starts as UTF-16 but does not go on so.") from None
+    return document.removeprefix(codecs.BOM_UTF8).strip()
+
+
+def _from_xml(schema: Schema, document: bytes) -> Node | None:
+    # A file may hold several top-level nodes side by side, which XML itself does not allow.
+    end = match.end() if (match := _DECLARATION.match(document)) else 0
+    root = parse_xml(b"%b<file>%b</file>" % (document[:end], document[end:]))
+    chains = root.find(f".//{{{_NAMESPACE}}}key-chains")
+    if chains is None:
+        chains = root.makeelement(f"{{{_NAMESPACE}}}key-chains")
+        chains.extend(root.findall(f".//{{{_NAMESPACE}}}key-chain"))
+        if not len(chains):
+            return None
+    top = schema / f"{_MODULE}:key-chains"
+    return {top: XmlReader(schema, state=True).value(top, chains)}
+
+
+def _from_json(schema: Schema, document: bytes) -> Node | None:
+    members: Any = parse_json(document)
+    while isinstance(members, dict):
+        named = {name.removeprefix(f"{_MODULE}:"): value for name, value in members.items()}
+        if "key-chains" in named or "key-chain" in named:
+            top = schema / f"{_MODULE}:key-chains"
+            return {top: JsonReader(schema, state=True).value(top, named.get("key-chains", named))}
+        members = next(iter(members.values())) if len(members) == 1 else None
+    return None

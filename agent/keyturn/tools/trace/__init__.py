@@ -1,0 +1,1 @@
+"""`keyturn trace`: several nodes' debug logs as one message sequence chart."""
