@@ -55,16 +55,18 @@ def _text(element: etree._Element, path: str) -> str:
 
 
 class Chains:
-    """What one server should hold: chains whose keys follow each other, the second sent now."""
+    """What one server should hold: chains whose keys follow each other, the second sent now.
 
-    def __init__(self, keys: int, prefix: str = "bench-") -> None:
+    All chains have one schedule, unless they are `staggered`.
+    """
+
+    def __init__(self, keys: int, prefix: str = "bench-", *, staggered: bool = False) -> None:
         self._prefix = prefix
         first = datetime.now(UTC).replace(microsecond=0) - 1.5 * _PERIOD
         self._held: dict[str, dict[int, Key]] = {}
         for number in range(keys):
             chain, place = divmod(number, KEYS_PER_CHAIN)
-            # No two chains share a schedule, so a server gains nothing by remembering dates.
-            start = first + place * _PERIOD + timedelta(seconds=chain)
+            start = first + place * _PERIOD + timedelta(seconds=chain * staggered)
             ends = (start, start + _PERIOD, start - _OVERLAP, start + _PERIOD + _OVERLAP)
             name = f"{prefix}{chain:05}"
             self._held.setdefault(name, {})[place + 1] = Key(secrets.token_hex(16), ends)

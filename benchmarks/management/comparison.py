@@ -17,6 +17,7 @@ _KEYTURN = "keyturn"
 
 AT_FULL_SIZE: list[tuple[str, Work, int]] = [
     ("Bulk load and commit", Server.load, 2),
+    ("The same, where no two chains share a date", Server.load_staggered, 2),
     ("One-key edit and commit", Server.edit_one_key, 200),
     ("`get-config` of everything", Server.get, 2),
     ("The same, as the first read after an edit", Server.get_after_edit, 2),

@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from benchmarks.management.chains import Chains
+from benchmarks.management.chains import KEYS_PER_CHAIN, Chains
 from benchmarks.management.clients import Address, Netconf
 
 
@@ -19,6 +19,11 @@ class Server:
         await self.unload()
         self._loaded = True
         return await self._session.commit(self.chains.creation())
+
+    async def load_staggered(self) -> float:
+        await self.unload()
+        self.chains = Chains(len(self.chains.names) * KEYS_PER_CHAIN, staggered=True)
+        return await self.load()
 
     async def unload(self) -> None:
         if self._loaded:

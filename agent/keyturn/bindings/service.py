@@ -8,8 +8,8 @@ from pathlib import Path
 
 from keyturn.bindings.chain_config import ChainChanges, Chains
 from keyturn.bindings.chain_model import ChainModel
+from keyturn.bindings.chain_replies import ChainReplies
 from keyturn.bindings.chain_state import ChainState
-from keyturn.bindings.idle_chains import IdleChains
 from keyturn.bindings.interface_state import InterfaceState
 from keyturn.bindings.key_wrap import Rewrapper, read_key_encryption_key
 from keyturn.bindings.notes import Notes
@@ -56,10 +56,10 @@ class Bindings(Participant):
         self._watcher = Watcher(self._chains, notes, notifications, self._signs_packets)
         self._router = Router(self._watcher.router_event, notes.last_sent())
         self._chain_state = ChainState(self._chains, self._router, notes)
-        self._idle = IdleChains(self._chains, lambda name: name in self._rift.chain_names)
+        self._replies = ChainReplies(self._chains, self._router_turn)
 
         state = operations.state
-        state.keepers[self._model.chain] = self._idle.content
+        state.keepers[self._model.chain] = self._replies.content
         self._chain_state.register(state)
         RiftState(schema, self._router).register(state)
         RouteState(schema, self._router).register(state)
@@ -102,7 +102,7 @@ class Bindings(Participant):
             routing.apply()
         for name in (*plan.chains.chains, *rebound):
             self._chain_state.forget(name)
-            self._idle.forget(name)
+            self._replies.forget(name)
         if plan.chains.chains:
             self._watcher.chains_edited(plan.chains.chains)
 
@@ -138,6 +138,9 @@ class Bindings(Participant):
             yield
         except Refusal as refusal:
             raise as_error(self._schema, self._model, refusal) from None
+
+    def _router_turn(self, chain: str) -> int | None:
+        return self._router.turn if chain in self._rift.chain_names else None
 
     def _signs_packets(self, chain: str) -> bool:
         rift = self._rift

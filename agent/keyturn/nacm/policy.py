@@ -114,6 +114,7 @@ class Policy:
         self._defaults = defaults
         live = tuple((rule, rule.pattern or ()) for rule in self._rules if rule.message is None)
         self.root = Scope(root, live, defaults)
+        self._verdicts: dict[SchemaNode, bool] = {}
 
     @classmethod
     def uniform(cls, root: SchemaNode, *, permits: bool) -> Policy:
@@ -134,6 +135,13 @@ class Policy:
 
     def allows(self, path: Path) -> bool:
         """Whether the user may invoke the operation, or receive the notification, at a path."""
+        if len(path) > 1:
+            return self._allows(path)
+        if (verdict := self._verdicts.get(path[0].schema)) is None:
+            verdict = self._verdicts[path[0].schema] = self._allows(path)
+        return verdict
+
+    def _allows(self, path: Path) -> bool:
         node = path[-1].schema
         right = Right.EXEC if node.kind is Kind.OPERATION else Right.READ
         if len(path) > 1:

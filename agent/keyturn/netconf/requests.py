@@ -1,7 +1,6 @@
 """From the bytes of an `<rpc>` to the work that answers it."""
 
 import asyncio
-import ctypes
 import logging
 import traceback
 from concurrent.futures import ThreadPoolExecutor
@@ -116,12 +115,6 @@ def decode_request(caller: Caller, message: bytes, limits: Limits) -> Request:
     return Request(salvaged_attributes(message) if attributes is None else attributes, refusal)
 
 
-def _return_memory() -> None:
-    """Give freed memory back to the system, which glibc does not do by itself for small blocks."""
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(0)
-
-
 class Decoders:
     """Large messages take turns, which bounds memory, and smaller ones do not wait for them."""
 
@@ -137,11 +130,6 @@ class Decoders:
         return await asyncio.get_running_loop().run_in_executor(
             thread, decode_request, caller, message, self._limits
         )
-
-    def tidy_after(self, size: int) -> None:
-        """Call this once a message or a reply of some size is no longer referred to."""
-        if size > MIB:
-            self._large.submit(_return_memory)
 
     def close(self) -> None:
         for thread in (self._medium, self._large):

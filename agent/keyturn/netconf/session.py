@@ -107,13 +107,13 @@ class NetconfSession:
             await self.operations.sessions.end(self.session, ending.reason)
         finally:
             self._service.sessions.discard(self)
-            self._service.decoders.tidy_after(abandoned)
+            self.operations.tidier.after(abandoned)
 
     async def _serve(self) -> None:
         try:
             await self._greet()
             while self._ending is None:
-                self._service.decoders.tidy_after(await self._answer_one())
+                self.operations.tidier.after(await self._answer_one())
                 await asyncio.sleep(0)  # Requests sent without waiting take turns with others.
         except _Ended as ended:
             self._ending = self._ending or _Ended(ended.reason, ended.complaint)

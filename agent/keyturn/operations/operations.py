@@ -22,6 +22,7 @@ from keyturn.operations import base_events
 from keyturn.operations.access import AccessControl
 from keyturn.operations.events import Events
 from keyturn.operations.library import Library
+from keyturn.operations.memory import Tidier
 from keyturn.operations.reads import Query, Reads
 from keyturn.operations.sessions import Sessions
 from keyturn.operations.writes import Writes
@@ -61,6 +62,7 @@ class Operations:
         self.reads = Reads(schema, datastores, self.state, lambda who: self.access.gate(who))
         self.writes = Writes(datastores, lambda: self.access, self._visible, announcer)
         self.sessions = Sessions(self.writes, announcer)
+        self.tidier = Tidier()
         self.join(announcer)
 
     def join(self, participant: Participant) -> None:
@@ -70,6 +72,7 @@ class Operations:
         await self.writes.run(lambda: self.datastores.start(initial))
 
     def close(self) -> None:
+        self.tidier.close()
         self.reads.close()
         self.writes.close()
 

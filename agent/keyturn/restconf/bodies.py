@@ -36,6 +36,7 @@ class Bodies:
         Large bodies take turns for the whole block, so that only one is in memory as a tree.
         """
         body = await self._receive(request)
+        request.received = len(body)
         if not body or body.isspace():
             if absent is None:
                 raise HttpError(400, f"This {request.method} needs a body.")

@@ -26,7 +26,16 @@ _LISTS = (b"accept", b"if-match", b"if-none-match")
 
 
 class Request:
-    __slots__ = ("_headers", "connection", "method", "path", "query", "receive", "session")
+    __slots__ = (
+        "_headers",
+        "connection",
+        "method",
+        "path",
+        "query",
+        "receive",
+        "received",
+        "session",
+    )
 
     session: Session
     """Set by the login."""
@@ -38,6 +47,8 @@ class Request:
         self.query: bytes = scope["query_string"]
         self.connection: Connection = scope["state"]["connection"]
         self.receive = receive
+        self.received = 0
+        """How many bytes of the body have been read."""
         fields = scope["headers"]
         self._headers: dict[bytes, bytes] = dict(fields)
         if len(self._headers) < len(fields):

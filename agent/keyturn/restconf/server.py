@@ -45,7 +45,8 @@ class RestconfServer:
     ) -> None:
         limits = limits or Limits()
         self._routes = Routes(operations, subscriptions, limits, metrics, health)
-        self._connections = Connections(Application(self._routes, authenticator), limits)
+        application = Application(self._routes, authenticator, operations.tidier)
+        self._connections = Connections(application, limits)
         self._contexts = Contexts(certificate, private_key, authenticator.trusted_certificates)
         self._unix_socket = unix_socket
         self._listeners: list[socket.socket] = []

@@ -76,6 +76,8 @@ class Router:
         self._thread = threading.Thread(target=self._run, name="rift", daemon=True)
         self._stopping = self._preparing = self._rewire = False
         self._retry_at = -inf
+        self.turn = 0
+        """Rises whenever any state may have changed, other than by the passing of time."""
 
     def start(self) -> None:
         sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_INTERVAL))
@@ -160,7 +162,10 @@ class Router:
         return self._read(lambda node: node.routing.outcome.routes, {})
 
     def clear_statistics(self, interface: str | None = None) -> None:
-        self._read(lambda node: inspection.clear_statistics(node, interface), None)
+        with self._lock:
+            self.turn += 1
+            if self._node:
+                inspection.clear_statistics(self._node, interface)
 
     def _read(self, reader: Callable[[Node], _T], unconfigured: _T) -> _T:
         with self._lock:
@@ -174,6 +179,7 @@ class Router:
 
     def _apply(self, config: NodeConfig | None, wiring: Wiring | None) -> None:
         with self._lock:
+            self.turn += 1
             now, node = self._clock(), self._node
             if node and (config is None or config.system_id != node.config.system_id):
                 node.stop(now)
@@ -213,6 +219,7 @@ class Router:
         while not self._stopping:
             ready, stirred = self._network.wait(min(deadline - self._clock().monotonic, TICK))
             with self._lock:
+                self.turn += 1
                 self._rewire |= stirred
                 try:
                     deadline = self._turn(self._node, ready) if self._node else inf

@@ -74,6 +74,7 @@ class JsonReader:
     def __init__(self, schema: Schema, *, state: bool = False) -> None:
         self.schema = schema
         self._state = state
+        self._parsed = reading.ParsedValues()
         self._prefixes: dict[Module, Prefixes] = {
             module: schema.json_prefixes(module) for module in schema.modules.values()
         }
@@ -115,8 +116,12 @@ class JsonReader:
         return AnyData(json=given)
 
     def _leaf(self, schema: SchemaNode, given: Any) -> Any:
+        is_text = type(given) is str
+        if is_text and (value := self._parsed.get((schema, given))) is not None:
+            return value
         try:
-            return schema.type.from_json(given, self._prefixes[schema.module])
+            value = schema.type.from_json(given, self._prefixes[schema.module])
+            return self._parsed.keep(schema, given, value) if is_text else value
         except BadValue as error:
             # An object or array in the wrong place may have a secret inside.
             shown = "..." if isinstance(given, dict | list) else given

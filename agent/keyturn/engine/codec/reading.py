@@ -9,15 +9,17 @@ from keyturn.engine.schema import LIST, SchemaNode
 from keyturn.engine.tree import Node, keeps_order, leaf_list
 
 _MOST_PARSED = 4096
+_LONGEST_PARSED = 64
 
 
 class ParsedValues(dict[tuple[SchemaNode, str | None], Any]):
     """Values by leaf and text. Lists repeat theirs, and then each is checked and kept once."""
 
     def keep(self, leaf: SchemaNode, text: str, value: Any) -> Any:
-        if len(self) >= _MOST_PARSED:
-            self.clear()
-        self[leaf, text] = value
+        if len(text) <= _LONGEST_PARSED and not leaf.secret:
+            if len(self) >= _MOST_PARSED:
+                self.clear()
+            self[leaf, text] = value
         return value
 
 

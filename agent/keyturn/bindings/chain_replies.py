@@ -1,6 +1,6 @@
-"""Remembers replies for chains that the router does not use.
+"""Remembers each chain's state, encoded, for as long as nothing in it but its clock has moved.
 
-Between one lifetime boundary and the next, nothing in such a chain's state moves but its clock.
+That is until the next lifetime boundary or, if the router uses the chain, its next packet.
 """
 
 from collections.abc import Callable
@@ -14,19 +14,24 @@ from keyturn.engine.view import Cursor
 
 # Readers with other access rules or options each get another reply.
 _MOST_VARIANTS = 3
+# A link's state also counts seconds down, which may be late by this much.
+_COUNTDOWN_LAG = 0.05
 
 
 @dataclass(frozen=True, slots=True)
 class _Replies:
     entry: Node
+    turn: int | None
     since: float
     until: float
     variants: dict[object, Node] = field(default_factory=dict)
 
 
-class IdleChains:
-    def __init__(self, chains: Chains, is_bound: Callable[[str], bool]) -> None:
-        self._chains, self._is_bound = chains, is_bound
+class ChainReplies:
+    """`turn_of` gives `Router.turn` for a chain that the router uses, and else None."""
+
+    def __init__(self, chains: Chains, turn_of: Callable[[str], int | None]) -> None:
+        self._chains, self._turn_of = chains, turn_of
         self._clock = chains.model.chain / "keyturn-key-chain:clock"
         self._replies: dict[str, _Replies] = {}
 
@@ -36,13 +41,14 @@ class IdleChains:
     def content(self, cursor: Cursor, compute: Callable[[], Node | None]) -> Node | None:
         assert cursor.key is not None
         name, view = cursor.key[0], cursor.view
-        if self._is_bound(name):
-            return compute()
-        replies = self._replies.get(name)
+        replies, turn = self._replies.get(name), self._turn_of(name)
         if not (
-            replies and replies.entry is cursor.value and replies.since <= view.now < replies.until
+            replies
+            and replies.entry is cursor.value
+            and replies.turn == turn
+            and replies.since <= view.now < replies.until
         ):
-            replies = self._begin(name, cursor)
+            replies = self._begin(name, cursor, turn)
         if replies is None:
             return compute()
         variant = (cursor.gate, view.config, view.secrets, view.defaults, view.default_mark)
@@ -59,10 +65,13 @@ class IdleChains:
             reply[self._clock] = timestamp(view.now)
         return reply
 
-    def _begin(self, name: str, cursor: Cursor) -> _Replies | None:
-        configured = self._chains.by_name.get(name)
+    def _begin(self, name: str, cursor: Cursor, turn: int | None) -> _Replies | None:
+        configured, now = self._chains.by_name.get(name), cursor.view.now
         if configured is None or configured.entry is not cursor.value:
             return None
-        span = configured.chain.select(cursor.view.now)
-        replies = self._replies[name] = _Replies(cursor.value, span.since, span.until)
+        span = configured.chain.select(now)
+        since, until = span.since, span.until
+        if turn is not None:
+            since, until = now, min(until, now + _COUNTDOWN_LAG)
+        replies = self._replies[name] = _Replies(cursor.value, turn, since, until)
         return replies
