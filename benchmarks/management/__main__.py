@@ -14,6 +14,8 @@ from benchmarks.management import comparison, growth, state
 from benchmarks.management.clients import Address, WrongAnswer
 from benchmarks.management.subject import keyturn_node
 from benchmarks.table import heading
+from tests.support import netconfd
+from tests.support.paths import find_program
 
 _PEER = re.compile(r"([^=]+)=(.+)@\[?([^\]]+)\]?:(\d+)")
 _PARTS = ("netconf", "state", "growth")
@@ -44,17 +46,30 @@ def _options() -> argparse.Namespace:
     return parser.parse_args()
 
 
+def _peers(options: argparse.Namespace, stack: ExitStack) -> dict[str, Address]:
+    password = os.environ.get("KEYTURN_PEER_PASSWORD")
+    peers = {
+        name: Address(host, int(port), user, password, options.peer_key)
+        for name, user, host, port in options.peer
+    }
+    if find_program("netconfd") and find_program("sshd") and netconfd.can_run():
+        yuma = stack.enter_context(netconfd.Netconfd())
+        peers["netconfd"] = Address("127.0.0.1", yuma.port, netconfd.USER, key=yuma.key_file)
+    else:
+        print(
+            "netconfd is left out: it needs the packages netconfd and openssh-server",
+            file=sys.stderr,
+        )
+    return peers
+
+
 async def _run(options: argparse.Namespace, directory: Path, stack: ExitStack) -> None:
     keys, rounds, parts = options.keys, options.rounds, options.only or _PARTS
     heading(f"Management, at {keys:,} keys unless stated")
     subject = stack.enter_context(keyturn_node(directory / "first"))
     with subject.adjacency_held():
         if "netconf" in parts:
-            password = os.environ.get("KEYTURN_PEER_PASSWORD")
-            peers = {
-                name: Address(host, int(port), user, password, options.peer_key)
-                for name, user, host, port in options.peer
-            }
+            peers = _peers(options, stack)
             await comparison.compare(subject.netconf, peers, 10, comparison.AT_TEN_KEYS, rounds)
             await comparison.compare(subject.netconf, peers, keys, comparison.AT_FULL_SIZE, rounds)
             await comparison.against_floors(subject.netconf, keys, directory, rounds)
