@@ -32,6 +32,9 @@ from keyturn_datapath.runtime.network import Network, Wiring
 #: After each system call the router may wait this long for a busy thread to yield the interpreter.
 #: At Python's 5 ms, the hellos of a few hundred links would take longer than their hold time.
 _SWITCH_INTERVAL = 0.0002
+#: The least time that a turn takes if it answers nothing. Forgeries then come in batches, which
+#: cost far less than waking for each.
+_SILENT_TURN = 0.001
 
 _T = TypeVar("_T")
 
@@ -74,7 +77,7 @@ class Router:
         self._kernel = Installer()
         self._node: Node | None = None
         self._thread = threading.Thread(target=self._run, name="rift", daemon=True)
-        self._stopping = self._preparing = self._rewire = False
+        self._stopping = self._preparing = self._rewire = self._has_sent = False
         self._retry_at = -inf
         self.turn = 0
         """Rises whenever any state may have changed, other than by the passing of time."""
@@ -205,6 +208,7 @@ class Router:
     def _flush(self, node: Node, now: Now) -> None:
         self._kernel.update(node.routing.outcome.routes if node.config.install_routes else None)
         datagrams, events = node.take_output()
+        self._has_sent |= bool(datagrams)
         for datagram in self._network.send(datagrams):
             if link := node.links.get(datagram.interface):
                 link.channel.counters[counters.SEND_ERRORS].add(len(datagram.data), now)
@@ -218,6 +222,7 @@ class Router:
         deadline = -inf
         while not self._stopping:
             ready, stirred = self._network.wait(min(deadline - self._clock().monotonic, TICK))
+            began, self._has_sent = time.monotonic(), False
             with self._lock:
                 self.turn += 1
                 self._rewire |= stirred
@@ -227,6 +232,8 @@ class Router:
                     # One bad turn must not take every adjacency with it.
                     log.exception("The router met an internal error")
                     deadline = self._clock().monotonic + TICK
+            if not self._has_sent:
+                time.sleep(max(began + _SILENT_TURN - time.monotonic(), 0))
 
     def _turn(self, node: Node, ready: list[int]) -> float:
         network, clock = self._network, self._clock
