@@ -13,7 +13,6 @@ from keyturn_datapath.rift import envelope, inspection
 from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.codec import decode, encode
 from keyturn_datapath.rift.config import (
-    ActiveKey,
     InterfaceConfig,
     KeySelection,
     NodeConfig,
@@ -23,9 +22,15 @@ from keyturn_datapath.rift.link import Device
 from keyturn_datapath.rift.node import Node
 from keyturn_datapath.rift.prefix import Prefix
 from tests.support.fabric import key
+from tests.support.node import Node as Served
 from tests.support.paths import SHARED, needs_shared
+from tests.support.rift_neighbor import Neighbor
+from tests.support.rift_rigs import free_ports
+from tests.support.rift_wire import WireKey
+from tests.support.waiting import wait_until
 
 pytestmark = needs_shared
+RIFT = "/restconf/data/keyturn-rift:rift"
 VECTORS = SHARED / "rift" / "vectors.json"
 CASES = json.loads(VECTORS.read_text())["cases"] if VECTORS.exists() else []
 DECODABLE = [case for case in CASES if case["verdict"] == "accept"]
@@ -35,34 +40,42 @@ def by_name(case):
     return case["name"]
 
 
-def selection(settings):
-    return KeySelection("c", settings["active"] or ActiveKey.NONE, frozenset(settings["accept"]))
-
-
 def counted(node):
     return {
         c.name: (c.packets, c.bytes) for c in inspection.origin_security(node).counters if c.packets
     }
 
 
+@pytest.fixture(scope="module")
+def receiver(tmp_path_factory):
+    """A real node, and a neighbour that says nothing of its own."""
+    with Neighbor(*free_ports(2)) as neighbor, Served(tmp_path_factory.mktemp("v") / "n") as node:
+        yield node.http, neighbor
+
+
 @pytest.mark.parametrize("case", CASES, ids=by_name)
-def test_a_node_counts_the_packet_under_the_right_names(case):
-    chain = KeyChain.of("c", [key(k["id"], k["secret"], k["algorithm"]) for k in case["keys"]])
-    config = NodeConfig(
-        1,
-        outer=selection(case["outer"]),
-        origin=selection(case["origin"]),
-        interfaces=(InterfaceConfig("e"),),
-        chains={"c": chain},
+def test_a_node_counts_the_packet_under_the_right_names(receiver, case):
+    (http, neighbor), data = receiver, bytes.fromhex(case["packet"])
+    keys = [WireKey(k["id"], k["secret"], k["algorithm"]).as_json() for k in case["keys"]]
+    outer, origin = (
+        {"active-key": case[name]["active"] or "none", "accept-key": case[name]["accept"]}
+        for name in ("outer", "origin")
     )
-    node, now, data = Node(1, Random(0)), Now(0, 0), bytes.fromhex(case["packet"])
-    node.configure(config, {}, now)
-    node.receive("e", data, "192.0.2.1", 1, case["type"] == "LIE", now)
+    config = neighbor.node_configuration(keys, outer, origin)
+    http.delete(RIFT)
+    http.delete("/restconf/data/ietf-key-chain:key-chains")
+    http.patch("/restconf/data", json={"ietf-restconf:data": config}).raise_for_status()
+    neighbor.send(data, as_lie=case["type"] == "LIE")
+
+    def risen():
+        rows = http.get(f"{RIFT}/security").json()["keyturn-rift:security"]["counter"]
+        assert len(rows) == 16
+        return {r["name"]: (r["packets"], r["bytes"]) for r in rows if r["packets"] != "0"}
 
     names = case["counter"]
     if case["verdict"] == "reject":
         names = [names, "Total Authentication Errors"]
-    assert counted(node) == {name.lower().replace(" ", "-"): (1, len(data)) for name in names}
+    assert wait_until(risen) == {n.lower().replace(" ", "-"): ("1", str(len(data))) for n in names}
 
 
 def plain(value):
