@@ -29,10 +29,11 @@ class Outcome:
 
 
 def keyturn(*words, **environment):
+    output = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True)
     with (
         mock.patch.object(sys, "argv", ["keyturn", *map(str, words)]),
         mock.patch.dict(os.environ, environment),
-        contextlib.redirect_stdout(io.StringIO()) as output,
+        contextlib.redirect_stdout(output),
         contextlib.redirect_stderr(io.StringIO()) as errors,
     ):
         try:
@@ -40,4 +41,4 @@ def keyturn(*words, **environment):
             status = 0
         except SystemExit as ending:
             status = ending.code or 0
-    return Outcome(status, output.getvalue(), errors.getvalue())
+    return Outcome(status, output.buffer.getvalue().decode(), errors.getvalue())

@@ -31,9 +31,15 @@ class OtherFormat(ToolError):
 
 def read_chains(file: Path, key_encryption_key: Path | None = None) -> dict[str, KeyChain]:
     """Return a file's chains by name. All else in it is ignored."""
-    document = _in_utf8(file)
+    return parse_chains(_in_utf8(file), str(file), key_encryption_key)
+
+
+def parse_chains(
+    document: bytes, source: str, key_encryption_key: Path | None
+) -> dict[str, KeyChain]:
+    """Return the chains of a document in UTF-8. Errors name it as `source`."""
     if not document.startswith((b"<", b"{")):
-        raise OtherFormat(f"{file} is neither XML nor a JSON object.")
+        raise OtherFormat(f"{source} is neither XML nor a JSON object.")
     schema = load_schema(
         keyturn_models.search_path(),
         modules.MODULES,
@@ -44,14 +50,14 @@ def read_chains(file: Path, key_encryption_key: Path | None = None) -> dict[str,
     try:
         root = (_from_xml if document.startswith(b"<") else _from_json)(schema, document)
         if root is None:
-            raise OtherFormat(f"{file} has no key-chains element in the namespace {_NAMESPACE}.")
+            raise OtherFormat(f"{source} has no key-chains element in the namespace {_NAMESPACE}.")
         if key_encryption_key is not None:
             kek = read_key_encryption_key(model, key_encryption_key)
         elif model.wraps_secrets(root):
-            raise ToolError(f"The secrets in {file} are wrapped. Give --key-encryption-key.")
+            raise ToolError(f"The secrets in {source} are wrapped. Give --key-encryption-key.")
         chains = Chains(model).plan(root, kek, 0.0).chains
     except YangError as error:
-        raise ToolError(f"{file}: {error}") from None
+        raise ToolError(f"{source}: {error}") from None
     return {name: configured.chain for name, configured in chains.items() if configured}
 
 
