@@ -146,6 +146,8 @@ class SchemaNode:
     has_secret: bool = False
     has_state: bool = False
     has_default: bool = False
+    has_list: bool = False
+    """Whether there is a list below this node."""
     member: str = ""
     """The name in JSON and paths: with the module's name where that differs from the parent's."""
     by_tag: dict[str, SchemaNode] = field(default_factory=dict)

@@ -129,15 +129,17 @@ def find(root: Node, path: Path) -> Any:
     return value
 
 
-def count_entries(value: Any, most: int) -> int:
-    """Return how many list entries a value holds at any depth, stopping soon after `most`."""
-    count, pending = 0, [value]
-    while pending and count <= most:
-        item = pending.pop()
-        if type(item) is Node:
-            pending += [inner for inner in item.values() if type(inner) in (Node, Entries)]
-        elif type(item) is Entries and (count := count + len(item)) <= most:
-            pending += item.values()
+def count_entries(schema: SchemaNode, value: Any, most: int) -> int:
+    """Return how many list entries lie below a node at any depth, stopping soon after `most`."""
+    count = 0
+    for child, inner in value.items() if schema.has_list else ():
+        if child.kind is LIST:
+            count += len(inner)
+        if child.has_list:
+            for node in inner.values() if child.kind is LIST else (inner,):
+                if count > most:
+                    return count
+                count += count_entries(child, node, most - count)
     return count
 
 

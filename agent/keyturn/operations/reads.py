@@ -143,7 +143,7 @@ def _weighed(view: View, cursors: Iterable[Cursor]) -> list[Cursor]:
     if view.patience is not None:
         left = view.patience
         for cursor in found:
-            if (left := left - count_entries(cursor.value, left)) < 0:
+            if (left := left - count_entries(cursor.schema, cursor.value, left)) < 0:
                 raise TooLarge
     return found
 

@@ -101,6 +101,8 @@ async def _send(request: Request, response: Response, send: Send) -> None:
     if response.status >= 400 and request.header(b"expect"):
         headers.append((b"connection", b"close"))  # The body may follow, or may not.
     connection.wait_for_client()
+    if body and request.method != "HEAD":
+        connection.output.hold_next_write()
     await send({"type": "http.response.start", "status": response.status, "headers": headers})
     if request.method == "HEAD":
         body = b""

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from email.utils import formatdate
 from http import HTTPStatus
-from typing import Any
+from typing import Any, cast
 
 import uvicorn
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
@@ -22,6 +22,7 @@ from uvicorn.server import ServerState
 
 from keyturn.engine.errors import Tag
 from keyturn.restconf.errors import HttpError, too_busy
+from keyturn.restconf.gathering import GatheringTransport
 from keyturn.restconf.limits import MIB, Limits
 from keyturn.restconf.media import JSON
 from keyturn.restconf.messages import refusal
@@ -90,7 +91,8 @@ class Connection(HttpToolsProtocol):
                 self._peer.shutdown(socket.SHUT_RDWR)
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        super().connection_made(transport)
+        self.output = GatheringTransport(transport)
+        super().connection_made(cast(asyncio.Transport, self.output))
         if tls := transport.get_extra_info("ssl_object"):
             self.certificates = client_chain(tls)
 

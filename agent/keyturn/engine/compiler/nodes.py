@@ -162,4 +162,5 @@ def summarise(node: SchemaNode, is_secret: Callable[[SchemaNode], bool]) -> None
         summarise(node.output, is_secret)
     node.has_secret = node.secret or any(child.has_secret for child in node.children)
     node.has_state = not node.config or any(child.has_state for child in node.children)
+    node.has_list = any(child.has_list or child.kind is Kind.LIST for child in node.children)
     node.has_default = node.default is not None or any(c.has_default for c in node.children)

@@ -1,0 +1,28 @@
+"""Lets a response's head and body leave in one TLS record, where uvicorn would make two."""
+
+import asyncio
+from typing import Any
+
+
+class GatheringTransport:
+    """Stands in for a transport. The second record costs a fifth of a short request's time."""
+
+    def __init__(self, transport: asyncio.Transport) -> None:
+        self._transport = transport
+        self._gathering = False
+        self._held = b""
+        self.is_closing = transport.is_closing
+
+    def hold_next_write(self) -> None:
+        """Keep what is written next until the write after it."""
+        self._gathering = True
+
+    def write(self, data: bytes) -> None:
+        if self._gathering:
+            self._gathering, self._held = False, data
+        else:
+            data, self._held = self._held + data, b""
+            self._transport.write(data)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._transport, name)
