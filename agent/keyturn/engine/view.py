@@ -161,7 +161,9 @@ class Cursor:
     def _mirror(self, mirror: SchemaNode, original: SchemaNode) -> list[Cursor]:
         if self.view.state is None:
             return []
-        view = replace(self.view, config=True, secrets=False)
+        view = self.view
+        if view.secrets or not view.config:
+            view = replace(view, config=True, secrets=False)
         found = view.root.select(original)
         return [Cursor(view, self, mirror, None, one.value, one.gate) for one in found]
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import asyncio
-import hmac
 import logging
 import secrets
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from hashlib import blake2s
 
 from keyturn.engine.errors import quote
 from keyturn.security import passwords
@@ -76,7 +76,7 @@ class PasswordChecker:
         self._next_report = 0.0
 
     def _mark(self, *parts: str) -> bytes:
-        return hmac.digest(self._pepper, ascii(parts).encode(), "sha256")
+        return blake2s(ascii(parts).encode(), key=self._pepper).digest()
 
     async def check(self, user: str, password: str, host: str) -> bool:
         stored = self._hash_of(user)
