@@ -13,7 +13,7 @@ from keyturn.security.directory import DirectoryError, NodeDirectory
 from keyturn.security.storage_key import read_key
 from tests.support.keyed import chain, key
 from tests.support.node import Node, StartFailed
-from tests.support.owner import complaint, keyturn, stored_keys, write
+from tests.support.owner import complaint, keyturn, run_examples, stored_keys, write
 
 OTHER_KEY = "ab" * 32
 
@@ -169,3 +169,9 @@ def test_a_node_that_cannot_read_its_store_says_so_and_changes_nothing(copy, dam
     with pytest.raises(StartFailed, match=message) as failure:
         Node(copy).start()
     assert "Traceback" not in str(failure.value) and contents(copy) == before
+
+
+def test_the_manuals_examples_work(node, tmp_path):
+    run_examples("docs/backup.md", node, tmp_path)
+    assert opens(tmp_path / "restored") and opens(tmp_path / "restored-too")
+    assert read_key(node.directory / "storage.key") != read_key(tmp_path / "saved.key")

@@ -15,9 +15,11 @@ from ncclient import manager
 from ncclient.transport.errors import AuthenticationError
 
 from keyturn.security import logins
+from tests.support.docs import code_blocks
 from tests.support.netconf import Client, get_config, ssh_transport, write_key
 from tests.support.node import PASSWORD, Node
-from tests.support.owner import DATA, USERS, complaint, keyturn, member, write
+from tests.support.owner import DATA, USERS, complaint, keyturn, member, run_examples, write
+from tests.support.paths import needs_program
 from tests.support.restconf import issue, listening
 from tests.support.waiting import wait_until
 
@@ -94,16 +96,16 @@ def test_a_user_added_by_command_logs_in_on_both_protocols_until_removed(node):
 
 
 def test_a_new_password_ends_the_old_one_and_all_other_sessions(node):
-    write(node.http, member("ann", "administrators"))
+    write(node.http, member("amy", "administrators"))
     new_password = (
         '<edit-config><target><running/></target><config><system xmlns="urn:ietf:params:xml:ns:'
-        'yang:ietf-system"><authentication><user><name>ann</name><password>$0$second</password>'
+        'yang:ietf-system"><authentication><user><name>amy</name><password>$0$second</password>'
         "</user></authentication></system></config></edit-config>"
     )
     with (
-        node.client("ann") as http,
-        Client(node.netconf_port, "ann", PASSWORD) as author,
-        Client(node.netconf_port, "ann", PASSWORD) as other,
+        node.client("amy") as http,
+        Client(node.netconf_port, "amy", PASSWORD) as author,
+        Client(node.netconf_port, "amy", PASSWORD) as other,
         listening(http, "/streams/NETCONF/json") as events,
     ):
         assert http.get("/restconf").status_code == 200
@@ -115,14 +117,14 @@ def test_a_new_password_ends_the_old_one_and_all_other_sessions(node):
         with pytest.raises(paramiko.ChannelException):
             other.transport.open_session()
         author.ok("<lock><target><candidate/></target></lock>")
-    assert status(node, "ann", "second") == 200
-    assert "second" not in node.http.get(f"{USERS}=ann?content=config").text
+    assert status(node, "amy", "second") == 200
+    assert "second" not in node.http.get(f"{USERS}=amy?content=config").text
 
 
 def test_an_ssh_key_opens_only_its_own_account_and_only_until_it_is_deleted(node, tmp_path):
     public = b64encode(write_key(tmp_path / "id")).decode()
     (tmp_path / "id.pub").write_text(f"\ufeff# keys\r\nssh-ed25519 {public} a comment\r\n")
-    user(node, "add", "robot", "--ssh-key", tmp_path / "id.pub")
+    user(node, "add", "bot", "--ssh-key", tmp_path / "id.pub")
 
     def connect(name):
         return manager.connect(
@@ -135,16 +137,16 @@ def test_an_ssh_key_opens_only_its_own_account_and_only_until_it_is_deleted(node
             look_for_keys=False,
         )
 
-    session = connect("robot")
+    session = connect("bot")
     assert session.get_config("running").ok
     with pytest.raises(AuthenticationError):
         connect("admin")
 
-    robot = {"ietf-system:user": [{"name": "robot"}]}
-    assert node.http.put(f"{USERS}=robot", json=robot).status_code == 204
+    keyless = {"ietf-system:user": [{"name": "bot"}]}
+    assert node.http.put(f"{USERS}=bot", json=keyless).status_code == 204
     wait_until(lambda: not session.connected, "the session to end")
     with pytest.raises(AuthenticationError):
-        connect("robot")
+        connect("bot")
 
 
 def test_ssh_offers_no_shell_command_forwarding_or_other_subsystem(node):
@@ -249,3 +251,17 @@ def test_the_user_command_says_who_holds_the_lock(node):
         message = complaint("user", "add", "eve", "--dir", node.directory, typed="x\n")
         netconf.ok(LOCK.replace("lock", "unlock"))
     assert f"session {netconf.id}" in message
+
+
+@needs_program("openssl", "ssh-keygen")
+def test_the_manuals_examples_work(node, tmp_path):
+    assert "robot" in run_examples("docs/security.md", node, tmp_path)
+    assert status(node, "ann", (tmp_path / "ann.password").read_text().strip()) == 200
+    assert gets_in(node, (tmp_path / "prometheus.crt", tmp_path / "prometheus.key"))
+
+    write(node.http, member("eli", "monitors"))
+    write(node.http, json.loads(code_blocks("docs/security.md", "json")[0]))
+    with node.client("eli") as eli:
+        for name, expected in (("ann", 403), ("eli", 204)):
+            reply = eli.put(f"{USERS}={name}/password", json={"ietf-system:password": "$0$new"})
+            assert reply.status_code == expected

@@ -1,5 +1,7 @@
 """What a node's owner does: commands, run in the test's own process, and users."""
 
+import os
+import subprocess
 from functools import cache
 
 import pytest
@@ -8,7 +10,9 @@ from typer.testing import CliRunner
 
 from keyturn.cli.failure import Failure
 from keyturn.cli.main import application
+from tests.support.docs import code_blocks
 from tests.support.node import PASSWORD
+from tests.support.paths import BIN
 
 DATA = "/restconf/data"
 USERS = f"{DATA}/ietf-system:system/authentication/user"
@@ -58,3 +62,12 @@ def stored_keys(client, name="c"):
     reply = client.get(f"{CHAINS}/key-chain={name}?content=config")
     assert reply.status_code == 200, reply.text
     return {int(key["key-id"]): key for key in reply.json()["ietf-key-chain:key-chain"][0]["key"]}
+
+
+def run_examples(page, node, directory):
+    """Run a page's shell examples for a node, in a directory, and return what they print."""
+    environment = {"PATH": f"{BIN}:{os.environ['PATH']}", "DIR": str(node.directory)}
+    script = ["bash", "-ec", "\n".join(code_blocks(page))]
+    shown = subprocess.run(script, cwd=directory, env=environment, capture_output=True, text=True)
+    assert shown.returncode == 0, shown.stderr
+    return shown.stdout
