@@ -67,12 +67,13 @@ async def guess_over_https(node, calm):
     context, statuses = ssl.create_default_context(cafile=node.directory / "tls.crt"), []
 
     async def guess(number):
+        source = "127.0.0.1" if number < 30 else "127.0.0.2"  # Some share the good users' address.
         for turn in itertools.count():
             name = "admin" if number % 2 else f"name {number} {turn}"
             login = base64.b64encode(f"{name}:guess {number} {turn}".encode())
             with suppress(OSError):
                 reader, writer = await asyncio.open_connection(
-                    "127.0.0.1", node.restconf_port, ssl=context
+                    "127.0.0.1", node.restconf_port, ssl=context, local_addr=(source, 0)
                 )
                 writer.write(
                     b"GET /restconf HTTP/1.1\r\nHost: a\r\nAuthorization: Basic %b\r\n\r\n" % login

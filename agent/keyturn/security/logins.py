@@ -58,7 +58,8 @@ class _Attempt:
 class PasswordChecker:
     """Used on the event loop.
 
-    One hash is computed at a time, on another thread, and whoever has failed least goes first.
+    One hash is computed at a time, on another thread. Turns go alternately to whoever has failed
+    least and to whoever has waited longest, so that guesses under ever new names starve nobody.
     A name that does not exist takes the same steps as one that does.
     """
 
@@ -135,8 +136,10 @@ class PasswordChecker:
         return self._failures.count(attempt.host), self._failures.count(attempt.account)
 
     async def _work(self) -> None:
+        by_age = True
         while self._waiting:
-            mark = min(self._waiting, key=self._suspicion)
+            by_age = not by_age
+            mark = next(iter(self._waiting)) if by_age else min(self._waiting, key=self._suspicion)
             attempt = self._waiting[mark]
             matches = await asyncio.to_thread(
                 passwords.verify_password, attempt.password, attempt.stored

@@ -122,6 +122,17 @@ async def test_a_storm_waits_behind_others_and_is_bounded(monkeypatch, no_delay,
 
 
 @in_process
+async def test_guesses_under_new_names_do_not_starve_one_who_mistyped(monkeypatch, no_delay):
+    tried = []
+    monkeypatch.setattr(passwords, "verify_password", lambda p, _: tried.append(p) or p == "right")
+    checker = logins.PasswordChecker({"admin": "hash"}.get, list)
+    assert not await checker.check("admin", "wrong", "shared")
+    storm = [checker.check(f"name {n}", "guess", "shared") for n in range(50)]
+    await asyncio.gather(checker.check("admin", "right", "shared"), *storm)
+    assert tried.index("right") <= 2
+
+
+@in_process
 async def test_replacing_everything_keeps_users_and_rules_that_it_does_not_mention(tmp_path):
     async with secured(tmp_path, staff(rule("permit", module_name="depot"))) as node:
         before = await node.read()
