@@ -172,11 +172,11 @@ class Agent:
 
 
 @asynccontextmanager
-async def agent_in(directory, prepare=None):
+async def agent_in(directory, prepare=None, **options):
     """Yield an agent whose store, and key-encryption key `kek`, are in a directory."""
     directory.mkdir(exist_ok=True)
     store = Store(directory / "store.db", bytes(32))
-    operations = Operations(schema(), Datastores(schema(), store))
+    operations = Operations(schema(), Datastores(schema(), store, **options))
     bindings = Bindings(operations, directory / "kek")
     try:
         if prepare:

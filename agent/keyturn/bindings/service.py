@@ -86,6 +86,10 @@ class Bindings(Participant):
             with self._refusing():
                 self._router.check(*routing)
 
+    def check_startup(self, commit: Commit) -> None:
+        """Refuse to save what would stop the next start."""
+        self.check(replace(commit, cause=Cause.START))
+
     def prepare(self, commit: Commit) -> Prepared:
         plan = self._plan(commit)
         commit.notes |= self._notes.for_commit(plan.chains)
