@@ -4,13 +4,14 @@ import base64
 import http.client
 import json
 import os
+import re
 import secrets
 import select
 import socket
 import ssl
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from ncclient import NCClientError, manager
 HOST = "127.0.0.1"
 STATE_PATH = "/restconf/data/ietf-key-chain:key-chains-state"
 _TIMEOUT = 30
+_READY = re.compile(rb"keyturn ready netconf=\S+:(\d+) restconf=\S+:(\d+)\s")
 
 
 class DemoError(Exception):
@@ -37,15 +39,15 @@ def free_ports(count: int, kind: socket.SocketKind) -> list[int]:
 class Node:
     """Starts the process at once. Call `stop`, whatever happens."""
 
-    def __init__(self, name: str, parent: Path, netconf_port: int, restconf_port: int) -> None:
+    def __init__(self, name: str, parent: Path) -> None:
         self.name = name
-        self.netconf_port = netconf_port
-        self.restconf_port = restconf_port
+        self.netconf_port = self.restconf_port = 0
+        self._session: Any = None
         self._directory = parent / name
         self._log = parent / f"{name}.log"
         self._password = secrets.token_urlsafe()
         command = [sys.executable, "-m", "keyturn", "serve", "--dir", str(self._directory)]
-        command += ["--netconf-port", str(netconf_port), "--restconf-port", str(restconf_port)]
+        command += ["--netconf-port", "0", "--restconf-port", "0"]
         with self._log.open("wb") as log:
             self._process = subprocess.Popen(
                 command,
@@ -59,19 +61,20 @@ class Node:
         output = self._process.stdout
         assert output is not None
         printed = b""
-        while b"keyturn ready" not in printed:
+        while not (ready := _READY.search(printed)):
             readable, _, _ = select.select([output], [], [], _TIMEOUT)
             more = os.read(output.fileno(), 4096) if readable else b""
             if not more:
                 log = self._log.read_text(errors="replace").strip()
                 raise DemoError(f"{self.name} did not start: {log}")
             printed += more
+        self.netconf_port, self.restconf_port = map(int, ready.groups())
 
     def edit_config(self, config: str) -> None:
         """Merge XML into the running datastore, with ncclient."""
         try:
             # The process was started here a moment ago, on loopback, with a new host key.
-            with manager.connect(
+            self._session = self._session or manager.connect(
                 host=HOST,
                 port=self.netconf_port,
                 username="admin",
@@ -80,8 +83,8 @@ class Node:
                 allow_agent=False,
                 look_for_keys=False,
                 timeout=_TIMEOUT,
-            ) as session:
-                session.edit_config(target="running", config=f"<config>{config}</config>")
+            )
+            self._session.edit_config(target="running", config=f"<config>{config}</config>")
         except NCClientError as error:
             raise DemoError(f"edit-config on {self.name} failed: {error}") from error
 
@@ -107,6 +110,9 @@ class Node:
         return chain
 
     def stop(self) -> None:
+        if self._session:
+            with suppress(NCClientError):
+                self._session.close_session()
         self._process.terminate()
         try:
             self._process.communicate(timeout=10)

@@ -25,10 +25,9 @@ def run(say: Say) -> None:
     with ExitStack() as cleanup:
         directory = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="keyturn-")))
         say("1. Start two nodes with `keyturn serve`")
-        ports = free_ports(4, socket.SOCK_STREAM)
         nodes = []
         for name in ("leaf", "spine"):
-            node = Node(name, directory, ports.pop(), ports.pop())
+            node = Node(name, directory)
             cleanup.callback(node.stop)
             nodes.append(node)
         for node in nodes:
