@@ -17,6 +17,7 @@ from tests.support.keyed import (
     link_ends,
     patch,
     rift,
+    settings,
     span,
     write,
 )
@@ -167,6 +168,17 @@ def test_an_edit_appears_with_its_exact_times_and_a_gap_of_a_second_is_seen(page
     assert shown.locator(".gap").first.bounding_box()["width"] >= 3
     nodes[0].http.delete(f"/restconf/data{CHAINS}/key-chain=odd")
     expect(shown).to_have_count(0)
+
+
+def test_a_chain_that_has_run_out_says_that_nothing_is_sent(page, nodes):
+    write(nodes[0], chain(key(1, send=days(-9, -2)), name="spent", **{"last-key-expiry": "drop"}))
+    write(
+        nodes[0], settings(protect_adjacencies=False, origin_authentication={"key-chain": "spent"})
+    )
+    expect(page.locator(".origin")).to_contain_text("sends nothing of spent")
+    expect(card(page, "spent")).to_contain_text("No key is valid for sending, so nothing is sent.")
+    for path in (f"{RIFT}/origin-authentication", f"{CHAINS}/key-chain=spent"):
+        assert nodes[0].http.delete(f"/restconf/data{path}").status_code == 204
 
 
 def test_a_user_sees_only_what_the_access_rules_allow(browser, nodes):

@@ -12,7 +12,11 @@ export const hasNoValidKey = (chain, now) =>
   chain.problems.some((problem) => problem.isGap && isActive(problem, now));
 
 /** Whether lifetimes decide anything for a chain's users, or would for its first. */
-export const followsLifetimes = (users) => !users.length || users.some((user) => user.byLifetime);
+export function followsLifetimes(chain, users) {
+  // With nothing to send, the node names no source of the send key.
+  const ranOut = (user) => user.sendKey === undefined && chain.sendKey === undefined;
+  return !users.length || users.some((user) => user.byLifetime || ranOut(user));
+}
 
 /** `keys` is undefined until they have been read. `users` are the links and the origin. */
 export function chainCard(chain, { keys, users, mostKeys, showsTimes, span, now }) {
@@ -52,7 +56,9 @@ function outlook(chain, users, now) {
   const byId = ids.length
     ? `Named by id, whatever lifetimes say: sends key${ids.length > 1 ? "s" : ""} ${listed(ids)}. `
     : "";
-  if (!followsLifetimes(users)) return h("strong", null, byId || "Nothing is signed with it.");
+  if (!followsLifetimes(chain, users)) {
+    return h("strong", null, byId || "Nothing is signed with it.");
+  }
   return [present(chain, users, now), " ", nextChange(chain, now), " ", byId];
 }
 

@@ -18,7 +18,7 @@ export function summary(links, chains, usersOf, now) {
   const refused = links.reduce((sum, link) => sum + (link.refused ?? 0), 0);
   const troubled = chains.filter((chain) => chain.problems.length).length;
   const [next] = chains
-    .filter((chain) => usersOf(chain).length && followsLifetimes(usersOf(chain)))
+    .filter((chain) => usersOf(chain).length && followsLifetimes(chain, usersOf(chain)))
     .filter((chain) => chain.nextChange < Infinity)
     .sort((a, b) => a.nextChange - b.nextChange);
   return [
