@@ -1,8 +1,13 @@
 """Each setting of keyturn-rift reaches the router, and its state and events come back."""
 
+import pytest
+
+from keyturn.datastore.locks import Name
+from keyturn.engine.errors import YangError
 from keyturn.engine.paths import parse_path
 from keyturn.engine.tree import build
 from tests.support.keyed import (
+    CHAINS,
     RIFT,
     SESSION,
     agent_in,
@@ -13,6 +18,7 @@ from tests.support.keyed import (
     rift,
     schema,
     settings,
+    span,
 )
 
 
@@ -110,3 +116,38 @@ async def test_links_report_their_changes_failures_and_send_keys(tmp_path):
         await a.operations.invoke(SESSION, path, build(path[0].schema, {"interface": "if0"}))
         counters = {c["name"]: c["packets"] for c in (await a.link())["security"]["counter"]}
         assert (len(counters), counters["total-authentication-errors"]) == (16, "0")
+
+
+@in_process
+async def test_moving_to_another_chain_and_going_unsigned_are_reported(tmp_path):
+    async with agent_in(tmp_path) as agent:
+        await agent.merge(chain(key(1)) | rift(0, link_ends()[0]))
+        await agent.merge(chain(key(1), name="d"))
+        await agent.merge(settings(outer_authentication={"key-chain": "d"}))
+        await agent.delete(f"{RIFT}/outer-authentication")
+        await agent.notified("send-key-changed", 3)
+        _, moved, unsigned = (content for _, content in agent.notifications("send-key-changed"))
+    both = {"key-chain": "d", "old-key-id": "1", "keyturn-rift:interface": ["if0"]}
+    assert moved == both | {"new-key-id": "1", "keyturn-rift:old-key-chain": "c"}
+    assert unsigned == both | {"new-key-id": "0"}
+
+
+@pytest.mark.parametrize(
+    ("members", "app_tag"),
+    [
+        (chain(key(2, send=span(duration=5))), "duration-without-start"),
+        (chain(key(256)), "key-id-out-of-range"),
+        (settings(outer_authentication={"active-key": 9}), "unknown-key"),
+        ({CHAINS[1:]: {"aes-key-wrap": {"enable": True}}}, "no-key-encryption-key"),
+    ],
+)
+@in_process
+async def test_startup_takes_nothing_that_would_stop_the_next_start(tmp_path, members, app_tag):
+    expired = chain(key(1, send=span(end="2020-01-01T00:00:00Z")))
+    async with agent_in(tmp_path, distinct_startup=True) as agent:
+        await agent.merge(expired | rift(0, link_ends()[0]), Name.STARTUP)
+        with pytest.raises(YangError) as refused:
+            await agent.merge(members, Name.STARTUP)
+        assert (refused.value.app_tag, await agent.chain()) == (app_tag, None)
+    async with agent_in(tmp_path, distinct_startup=True) as agent:
+        assert (await agent.link())["security"]["send-key-id"] == 1

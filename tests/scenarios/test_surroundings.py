@@ -47,6 +47,15 @@ async def test_an_interface_without_a_device_is_not_present_unless_it_needs_none
 
 
 @in_process
+async def test_a_unicast_link_shows_the_device_that_it_names(tmp_path):
+    async with agent_in(tmp_path) as agent:
+        await agent.merge(chain(key(1)) | rift(0, link_ends()[0] | {"device": "lo"}))
+        [found] = (await agent.get(INTERFACES))["interface"]
+    assert found["if-index"] == socket.if_nametoindex("lo")
+    assert int(found["statistics"]["out-octets"]) > 0
+
+
+@in_process
 async def test_the_system_tells_its_time(tmp_path):
     async with agent_in(tmp_path) as agent:
         clock = await agent.get("/ietf-system:system-state/clock")

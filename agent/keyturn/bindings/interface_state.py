@@ -32,21 +32,21 @@ class InterfaceState:
         state.provide(self._interface, status, self._status)
         state.provide(self._interface, ["statistics"], self._statistics)
 
-    def _device_name(self, name: str) -> str | None:
+    def _device_name(self, name: str) -> str:
         link = self._link(name)
-        return name if link is None else link.device
+        return (link and link.transport.device) or name
 
     def _status(self, cursor: Cursor) -> dict[str, Any]:
         assert cursor.key is not None
         name = cursor.key[0]
         enabled = leaf_value(cursor.value, self._interface / "enabled")
-        device_name = self._device_name(name)
-        device = None if device_name is None else read_device(device_name)
+        link, device = self._link(name), read_device(self._device_name(name))
+        needs_device = link is None or link.device is not None
         if device is None and name not in self._own_indexes:
             self._own_indexes.setdefault(name, next(self._next_index))
         return {
             "admin-status": "up" if enabled else "down",
-            "oper-status": _oper_status(enabled, device_name is not None, device),
+            "oper-status": _oper_status(enabled, needs_device, device),
             "if-index": device.index if device else self._own_indexes[name],
             "phys-address": device.address if device else None,
         }
@@ -55,8 +55,8 @@ class InterfaceState:
         assert cursor.key is not None
         name = cursor.key[0]
         device_name = self._device_name(name)
-        device = None if device_name is None else read_device(device_name)
-        traffic = read_traffic(device_name) if device_name and device else None
+        device = read_device(device_name)
+        traffic = read_traffic(device_name) if device else None
         if device is None or traffic is None:
             return {"statistics": {"discontinuity-time": self._started}}
         index, since = self._devices_seen.setdefault(name, (device.index, self._started))

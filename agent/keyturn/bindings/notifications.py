@@ -22,8 +22,10 @@ class Notifications:
         self._authentication_failure = schema / "keyturn-rift:authentication-failure"
 
     def chain_event(self, chain: str, event: ChainEvent) -> None:
+        members: dict[str, object]
         if isinstance(event, SendKeyMoved):
-            self.send_key_changed(chain, event.old_key_id, event.new_key_id, ())
+            ids = {"old-key-id": event.old_key_id, "new-key-id": event.new_key_id}
+            self._publish(self._send_key_changed, {"key-chain": chain, **ids})
         elif isinstance(event, KeyExpiring):
             members = {
                 "key-chain": chain,
@@ -36,14 +38,15 @@ class Notifications:
             members = {"key-chain": chain, "kept-key-id": event.kept_key_id}
             self._publish(self._no_valid_key, members)
 
-    def send_key_changed(
-        self, chain: str, old: int | None, new: int | None, senders: Sequence[SendKeyChanged]
-    ) -> None:
-        interfaces = [sender.interface for sender in senders]
+    def signing_changed(self, chain: str, senders: Sequence[SendKeyChanged]) -> None:
+        """Tell of one change of key, which all the senders made alike."""
+        change, interfaces = senders[0], [sender.interface for sender in senders]
+        left = None if change.old_key_chain == chain else change.old_key_chain
         members = {
             "key-chain": chain,
-            "old-key-id": old,
-            "new-key-id": new,
+            "old-key-id": change.old_key_id,
+            "new-key-id": change.new_key_id,
+            "keyturn-rift:old-key-chain": left,
             "keyturn-rift:interface": sorted({name for name in interfaces if name is not None}),
             "keyturn-rift:origin": EMPTY if None in interfaces else None,
         }

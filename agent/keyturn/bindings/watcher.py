@@ -110,16 +110,21 @@ class Watcher:
             self._deadlines = sorted((seen.until, name) for name, seen in self._seen.items())
 
     def _announce(self, key_changes: Iterable[SendKeyChanged]) -> None:
-        groups: defaultdict[tuple[str, int | None, int | None], list[SendKeyChanged]]
-        groups = defaultdict(list)
-        for change in key_changes:
-            if change.key_chain is not None:
-                groups[change.key_chain, change.old_key_id, change.new_key_id].append(change)
-        for (chain, old, new), senders in groups.items():
-            if new and chain in self._chains.by_name:
-                self._notes.record_sent(chain, new, senders[0].time)
-            log.info("send-key-changed key-chain=%s from=%s to=%s", _quoted(chain), *_ids(old, new))
-            self._notifications.send_key_changed(chain, old, new, senders)
+        groups: defaultdict[tuple[object, ...], list[SendKeyChanged]] = defaultdict(list)
+        for each in key_changes:
+            move = each.old_key_chain, each.old_key_id, each.key_chain, each.new_key_id
+            groups[move].append(each)
+        for senders in groups.values():
+            change = senders[0]
+            # Going unsigned is told of the chain that was left.
+            chain = change.old_key_chain if change.key_chain is None else change.key_chain
+            if chain is None:
+                continue
+            if change.new_key_id and chain in self._chains.by_name:
+                self._notes.record_sent(chain, change.new_key_id, change.time)
+            ids = _ids(change.old_key_id, change.new_key_id)
+            log.info("send-key-changed key-chain=%s from=%s to=%s", _quoted(chain), *ids)
+            self._notifications.signing_changed(chain, senders)
 
     def _look_at(self, name: str, now: float, is_bulk: bool) -> None:
         previous = self._seen.pop(name, None)

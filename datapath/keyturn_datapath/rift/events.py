@@ -27,6 +27,7 @@ class SendKeyChanged:
     key_chain: str | None
     old_key_id: int | None
     new_key_id: int | None
+    old_key_chain: str | None
 
 
 @dataclass(frozen=True, slots=True)

@@ -66,7 +66,8 @@ def send_key_change(
         return None
     if old is not NO_KEYS and (old_id, old.selection.key_chain) == (new_id, chain):
         return None
-    return SendKeyChanged(now.wall, purpose, interface, chain, old_id, new_id)
+    old_chain = None if old is NO_KEYS else old.selection.key_chain
+    return SendKeyChanged(now.wall, purpose, interface, chain, old_id, new_id, old_chain)
 
 
 def security_state(keys: KeysInForce, sources: list[counters.Counters]) -> SecurityState:
