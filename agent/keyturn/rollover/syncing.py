@@ -98,16 +98,12 @@ def _outcomes(behind: Sequence[NodeView], steps: list[Step]) -> Iterator[tuple[N
 
 
 def _left_behind(fleet: FleetView, node: NodeView, ways: dict[str, CatchUp]) -> Iterator[str]:
-    for name, link in node.links.items():
-        peer = fleet.by_system_id.get(link.neighbor)
-        outside = peer is None or peer.name not in ways
-        bound = any(use.place.interface == name for use in node.uses)
-        if link.three_way and outside and bound and link.neighbor_key in ways[node.name].stale:
-            who = peer.name if peer else f"system id {link.neighbor}"
-            yield (
-                f"{node.name}: the neighbour on {name} ({who}) still signs with key "
-                f"{link.neighbor_key}, and would be left behind. Sync both in one run."
-            )
+    for system_id, key_id in ways[node.name].outdated(node):
+        peer = fleet.by_system_id.get(system_id)
+        if peer is None or peer.name not in ways:
+            who = peer.name if peer else f"system id {system_id}"
+            habit = f"signs with key {key_id}" if key_id else "sends unsigned packets"
+            yield f"{node.name}: {who} still {habit}, and would be left behind. Sync both in one run."
 
 
 def _await_adjacencies(run: Run, request: SyncRequest) -> None:
@@ -115,7 +111,7 @@ def _await_adjacencies(run: Run, request: SyncRequest) -> None:
     while True:
         nodes = run.nodes.read(request.chains[0]).nodes
         down = [
-            f"{node.name}: {name} is not three-way yet: {link.down_reason or 'no neighbour'}."
+            f"{node.name}: {name} is not three-way yet. {link.down_reason or ''}".strip()
             for node in nodes
             for name, link in node.links.items()
             if node.name in request.hosts and not link.three_way

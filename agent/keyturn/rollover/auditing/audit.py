@@ -1,17 +1,20 @@
 """A whole audit, from the views of each chain."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from keyturn.rollover.auditing import agreement, keys
 from keyturn.rollover.auditing.findings import Audit, Finding, FindingKind, merged
 from keyturn.rollover.errors import NodeError, listed
-from keyturn.rollover.model import FleetView, NodeView
+from keyturn.rollover.model import ORIGIN, OUTER, FleetView, NodeView
 from keyturn.rollover.planning import checks, choice
 from keyturn.rollover.planning.job import DEFAULT_OVERLAP
 from keyturn_datapath.rift.config import ActiveKey
 
 DEFAULT_MAX_AGE = 180.0 * keys.DAY
 DEFAULT_HORIZON = 30.0 * keys.DAY
+_ABOUT_KEYS = re.compile(r"\b(key|unauthenticated)\b")
+_REFUSED = re.compile(r"accept|unknown outer key|expired|until")
 _SYNC = "Bring the odd nodes into line with `keyturn sync HOST`."
 
 
@@ -76,25 +79,24 @@ def _sentence(difference: checks.Difference) -> str:
 def _of_links(node: NodeView) -> Iterator[Finding]:
     here = (node.name,)
     for place, use in node.all_uses.items():
-        what = "TIEs" if place.purpose.value == "origin" else f"packets on {place.interface}"
-        if what == "TIEs" or place.interface is not None:
-            chain = use.selection.key_chain
-            if use.selection.active_key is ActiveKey.NONE:
-                text = f"Unsigned {what} are sent and accepted."
-                advice = "Sign them with `keyturn rollover --authenticate`."
-                yield Finding(FindingKind.UNSIGNED_ACCEPTED, here, text, advice, chain)
-            elif 0 in use.selection.accept_keys:
-                text = f"Unsigned {what} are accepted."
-                advice = "Remove 0 from accept-key once every node signs."
-                yield Finding(FindingKind.UNSIGNED_ACCEPTED, here, text, advice, chain)
+        what = "TIEs" if place == ORIGIN else f"packets on {place.interface}"
+        chain = use.selection.key_chain
+        if place != OUTER and use.selection.active_key is ActiveKey.NONE:
+            text = f"Unsigned {what} are sent and accepted."
+            advice = "Sign them with `keyturn rollover --authenticate`."
+            yield Finding(FindingKind.UNSIGNED_ACCEPTED, here, text, advice, chain)
+        elif place != OUTER and 0 in use.selection.accept_keys:
+            text = f"Unsigned {what} are accepted."
+            advice = "Remove 0 from accept-key once every node signs."
+            yield Finding(FindingKind.UNSIGNED_ACCEPTED, here, text, advice, chain)
     for name, link in node.links.items():
         # A link whose packets are refused has no known neighbour to compare the node with.
         reason = link.down_reason or ""
-        if not link.three_way and ("key" in reason or "fingerprint" in reason):
-            mismatch = "fingerprint" in reason or "to send" in reason or "for sending" in reason
-            kind = FindingKind.LINK_DOWN if mismatch else FindingKind.SENT_NOT_ACCEPTED
-            text = f"The link {name} is down: {reason.rstrip('.')}."
-            yield Finding(kind, here, text, "Give both ends the same keys, and accept them there.")
+        if not link.three_way and _ABOUT_KEYS.search(reason):
+            refused = _REFUSED.search(reason)
+            kind = FindingKind.SENT_NOT_ACCEPTED if refused else FindingKind.LINK_DOWN
+            advice = "Give both ends the same keys with `keyturn sync`, and accept them there."
+            yield Finding(kind, here, f"The link {name} is down. {reason}", advice)
 
 
 def _doubts(fleet: FleetView) -> Iterator[str]:

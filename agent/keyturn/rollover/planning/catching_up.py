@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from keyturn.rollover.model import ChainInfo, FleetView, KeyInfo, NodeView, Place, Use
+from keyturn.rollover.model import ORIGIN, ChainInfo, FleetView, KeyInfo, NodeView, Place, Use
 from keyturn.rollover.planning import selections
 from keyturn.rollover.planning.steps import Edit, Gate, Phase, Step
 from keyturn_datapath.keychain import NEVER, Lifetime
@@ -122,11 +122,18 @@ class CatchUp:
         custom = self.customs.get(purpose)
         return custom is not None and 0 not in custom.sent | custom.selection.accept_keys
 
-    def outdated(self, node: NodeView) -> Iterator[tuple[int, str]]:
-        """The keys that others still sign with, and that the node is to stop accepting."""
-        for key_id, who in node.heard().items():
-            if key_id in self.stale or (key_id == 0 and all(map(self.refuses_unsigned, Purpose))):
-                yield key_id, who
+    def outdated(self, node: NodeView) -> Iterator[tuple[int | None, int]]:
+        """Who still signs with a key that the node is to stop accepting: a system id and the key."""
+        for place, use in node.all_uses.items():
+            if use.selection.key_chain not in (None, self.chain.name):
+                continue
+            ending = self.stale | ({0} if self.refuses_unsigned(place.purpose) else set())
+            link = node.links.get(place.interface or "")
+            if place == ORIGIN:
+                live = (tie for tie in sorted(node.ties) if tie.live)
+                yield from ((tie.originator, tie.key_id) for tie in live if tie.key_id in ending)
+            elif link and link.three_way and link.neighbor_key in ending:
+                yield link.neighbor, link.neighbor_key or 0
 
 
 def _paired(own: ChainInfo, fleet: ChainInfo) -> dict[int, int]:
@@ -161,8 +168,8 @@ def steps_to_catch_up(ways: Mapping[str, CatchUp]) -> list[Step]:
 
     def users(fleet: FleetView) -> Iterator[str]:
         for node, way in behind(fleet):
-            for key_id, who in way.outdated(node):
-                yield f"{node.name}: {who} is still signed with key {key_id}."
+            for system_id, key_id in way.outdated(node):
+                yield f"{node.name}: system id {system_id} still signs with key {key_id}."
 
     return [
         edit(Phase.STAGE, CatchUp.stage),
