@@ -151,20 +151,20 @@ class Simulation:
             raise FleetError(*down)
         return FleetView(tuple(self._view(n, secrets and not self._hidden_secrets) for n in names))
 
-    def write(self, edits):
+    def write(self, edits, done):
         for name in self.fabric.random.sample(list(edits), len(edits)):
             self.before_request(self)
             self.fabric.run(self.fabric.random.choice((0, 0.001, 0.03)))
             if not self.fabric[name]:
-                yield name, NodeError(name, "lost.")
+                done(name, NodeError(name, "lost."))
                 continue
             try:
                 self._commit(name, edits[name][1])
             except Refusal as refusal:
-                yield name, NodeError(name, f"refused: {refusal}", "invalid-value")
+                done(name, NodeError(name, f"refused: {refusal}", "invalid-value"))
             else:
                 self.after_commit(self)
-                yield name, None
+                done(name, None)
 
     def _view(self, name, secrets):
         fabric, config, now = self.fabric, self.fabric.config(name), self.fabric.now(name)

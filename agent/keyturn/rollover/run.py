@@ -1,6 +1,6 @@
 """Carries steps out on a fleet, real or simulated."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -30,7 +30,8 @@ class Nodes(Protocol):
     def rehearse(self, edits: Edits) -> None:
         """Have the nodes that can do so test edits without making them."""
 
-    def write(self, edits: Edits) -> Iterator[tuple[str, NodeError | None]]: ...
+    def write(self, edits: Edits, done: Callable[[str, NodeError | None], None]) -> None:
+        """Make the edits. `done` hears of each, one at a time but from any thread."""
 
     def save(self, names: Collection[str]) -> None:
         """Copy running to startup, on the nodes that have one."""
@@ -97,8 +98,9 @@ class Run:
         if not edits:
             return fleet
         touched, self._touched = self._touched, True
-        failures = []
-        for name, failure in self.nodes.write(edits):
+        failures: list[NodeError] = []
+
+        def done(name: str, failure: NodeError | None) -> None:
             if failure:
                 failures.append(failure)
                 self.tell(step.phase, name, "failed")
@@ -106,8 +108,10 @@ class Run:
                 change = Change(name, step.phase, describe(*edits[name]))
                 self._applied.append(change)
                 self.tell(step.phase, name, "; ".join(change.actions))
+
+        self.nodes.write(edits, done)
         self._touched = touched or sum(bool(each.tag) for each in failures) < len(edits)
-        refuse_if(str(failure) for failure in failures)
+        refuse_if(failures)
         self.nodes.save(edits.keys())
         return self.nodes.read(fleet.chain_name)
 

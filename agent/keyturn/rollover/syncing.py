@@ -103,7 +103,8 @@ def _left_behind(fleet: FleetView, node: NodeView, ways: dict[str, CatchUp]) -> 
         if peer is None or peer.name not in ways:
             who = peer.name if peer else f"system id {system_id}"
             habit = f"signs with key {key_id}" if key_id else "sends unsigned packets"
-            yield f"{node.name}: {who} still {habit}, and would be left behind. Sync both in one run."
+            advice = "Sync both in one run."
+            yield f"{node.name}: {who} still {habit}, and would be left behind. {advice}"
 
 
 def _await_adjacencies(run: Run, request: SyncRequest) -> None:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from threading import Event, Lock
 from typing import TypeVar
 
 from nornir.core import Nornir, inventory
@@ -40,18 +41,27 @@ class NetconfNodes:
         """Do something for each node, and return the results and the failures in order."""
         results: dict[str, _Result] = {}
         failures: dict[str, NodeError] = {}
+        faults: list[Exception] = []
+        abandoned = Event()
 
         def task(task: Task) -> None:
             try:
-                results[task.host.name] = work(task.host.name)
+                if not abandoned.is_set():
+                    results[task.host.name] = work(task.host.name)
             except NodeError as error:
                 failures[task.host.name] = error
+            except Exception as error:
+                # Nornir would log it, and the text of an unforeseen error may quote a secret.
+                faults.append(error)
 
-        if names:
-            hosts = inventory.Hosts({name: inventory.Host(name) for name in names})
-            outcome = Nornir(inventory.Inventory(hosts), runner=self._runner).run(task)
-            for result in outcome.failed_hosts.values():
-                raise result.exception
+        hosts = inventory.Hosts({name: inventory.Host(name) for name in names})
+        try:
+            if hosts:
+                Nornir(inventory.Inventory(hosts), runner=self._runner).run(task)
+        finally:
+            abandoned.set()
+        if faults:
+            raise faults[0]
         return (
             {name: results[name] for name in names if name in results},
             {name: failures[name] for name in names if name in failures},
@@ -59,7 +69,7 @@ class NetconfNodes:
 
     def _all(self, names: Collection[str], work: Callable[[Server], _Result]) -> list[_Result]:
         results, failures = self._each(names, lambda name: work(self._servers[name]))
-        refuse_if(map(str, failures.values()))
+        refuse_if(failures.values())
         return list(results.values())
 
     def connect(self) -> list[NodeError]:
@@ -76,7 +86,6 @@ class NetconfNodes:
     def close(self) -> None:
         for server in self._servers.values():
             server.close()
-        self._servers = {}
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -124,9 +133,19 @@ class NetconfNodes:
     def rehearse(self, edits: Edits) -> None:
         self._all(edits, lambda server: server.rehearse(*edits[server.host.name]))
 
-    def write(self, edits: Edits) -> Iterator[tuple[str, NodeError | None]]:
-        _, failures = self._each(edits, lambda name: self._servers[name].write(*edits[name]))
-        return ((name, failures.get(name)) for name in edits)
+    def write(self, edits: Edits, done: Callable[[str, NodeError | None], None]) -> None:
+        turn = Lock()
+
+        def write(name: str) -> None:
+            failure = None
+            try:
+                self._servers[name].write(*edits[name])
+            except NodeError as error:
+                failure = error
+            with turn:
+                done(name, failure)
+
+        self._each(edits, write)
 
     def save(self, names: Collection[str]) -> None:
         self._all([name for name in names if self._servers[name].has_startup], Server.save)

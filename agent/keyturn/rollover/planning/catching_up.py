@@ -123,7 +123,7 @@ class CatchUp:
         return custom is not None and 0 not in custom.sent | custom.selection.accept_keys
 
     def outdated(self, node: NodeView) -> Iterator[tuple[int | None, int]]:
-        """Who still signs with a key that the node is to stop accepting: a system id and the key."""
+        """Each system id that still signs with a key that is to go, and that key."""
         for place, use in node.all_uses.items():
             if use.selection.key_chain not in (None, self.chain.name):
                 continue
