@@ -222,6 +222,7 @@ class TestRetrieval:
             ("application/*", JSON),
             ("application/json", JSON),
             ("application/xml", XML),
+            ("text/html,application/xml;q=0.9,*/*;q=0.8", JSON),
             (f"{XML}, */*", XML),
             (f"{JSON};q=0.2, {XML};q=0.8", XML),
             (f"{JSON};q=0, */*", XML),

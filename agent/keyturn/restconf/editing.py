@@ -63,8 +63,7 @@ class Editing:
     async def _post(
         self, request: Request, target: Target, parameters: Mapping[str, str]
     ) -> Response:
-        read = self._bodies.read(request, lambda b: b.new_child(self._schema.root, target.path))
-        async with read as (path, value):
+        async with self._bodies.read(request, partial(self._child, target.path)) as (path, value):
             create = Edit(path, Operation.CREATE, value, self._place(target, path, parameters))
             outcome = await self._apply(request, target, [*_required(target.path), create])
         location = (b"location", f"{request.origin}{target.root}{format_api_path(path)}".encode())
@@ -111,6 +110,10 @@ class Editing:
         response = status()
         response.headers = self._stamp(request, target, target.path, outcome)
         return response
+
+    def _child(self, parent: Path, body: Content) -> tuple[Path, Any]:
+        inside = None if parent else body.datastore()
+        return (inside or body).new_child(self._schema.root, parent)
 
     def _value(self, path: Path, replaces: bool, body: Content) -> Any:
         if path:

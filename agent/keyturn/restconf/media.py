@@ -62,5 +62,7 @@ def negotiate(accept: str, content_type: str) -> Encoding | None:
         encoding: weight(accept, *(name for name, its in _READABLE.items() if its is encoding))
         for encoding in (own, *Encoding)
     }
+    if "text/html" in accept and weights[JSON][0]:
+        return JSON  # A browser asks for XML next, but shows only JSON without a download.
     best = max(weights, key=weights.__getitem__)
     return best if weights[best][0] else None

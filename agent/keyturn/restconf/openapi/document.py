@@ -10,12 +10,13 @@ from keyturn.restconf.openapi.json_schema import Json, Shapes, of_type, prose, r
 from keyturn.restconf.openapi.protocol import content, parameters
 from keyturn.restconf.openapi.resources import Resource
 from keyturn.restconf.retrieval import PARAMETERS
+from keyturn.restconf.targets import DATA, methods_of
 
 ABOUT = (
     "RESTCONF (RFC 8040) for this node's YANG modules. Bodies are described in JSON (RFC 7951),"
     " and may be XML too. Percent-encode the keys in a path."
 )
-VERBS = {
+_VERBS = {
     "GET": "Read",
     "POST": "Create a child of",
     "PUT": "Create or replace",
@@ -28,7 +29,8 @@ _CREATED = {"description": "Created."}
 
 def document(resources: Sequence[Resource]) -> Json:
     shapes = Shapes()
-    paths = {resource.uri: _path_item(shapes, resource) for resource in resources}
+    paths = {DATA: _datastore(shapes, resources)}
+    paths |= {resource.uri: _path_item(shapes, resource) for resource in resources}
     return {
         "openapi": "3.1.0",
         "info": {"title": "keyturn", "version": version("keyturn"), "description": ABOUT},
@@ -38,6 +40,30 @@ def document(resources: Sequence[Resource]) -> Json:
         "paths": paths,
         "components": protocol.components(shapes.components),
     }
+
+
+def _datastore(shapes: Shapes, resources: Sequence[Resource]) -> Json:
+    tops = [one.node for one in resources if len(one.path) == 1 and not one.path[0].key]
+    tops = [top for top in tops if top.kind is not Kind.OPERATION and not top.original]
+    members = record({top.member: shapes.member(top) for top in tops})
+    own = content(record({"ietf-restconf:data": members}, required=["ietf-restconf:data"]))
+    return {
+        "description": "The datastore. One PATCH here changes several modules at once.",
+        **{
+            method.lower(): _operation(
+                f"{_VERBS[method]} the datastore",
+                "datastore",
+                _access(shapes, method, own, None, tops),
+            )
+            for method in methods_of(())
+            if method != "HEAD"
+        },
+    }
+
+
+def _operation(summary: str, tag: str, members: Json) -> Json:
+    members["responses"]["default"] = protocol.REFUSAL
+    return {"tags": [tag], "summary": summary, **members}
 
 
 def _path_item(shapes: Shapes, resource: Resource) -> Json:
@@ -51,11 +77,11 @@ def _path_item(shapes: Shapes, resource: Resource) -> Json:
     }
     for method in resource.methods:
         if node.kind is Kind.OPERATION:
-            operation = {"summary": f"Invoke {node.name}", **_invocation(shapes, node)}
+            verb, members = "Invoke", _invocation(shapes, node)
         else:
-            operation = {"summary": f"{VERBS[method]} {node.name}", **_access(shapes, node, method)}
-        operation["responses"]["default"] = protocol.REFUSAL
-        item[method.lower()] = {"tags": [resource.module], **operation}
+            own = content(record({node.qualified: shapes.member(node)}, required=[node.qualified]))
+            verb, members = _VERBS[method], _access(shapes, method, own, node, node.children)
+        item[method.lower()] = _operation(f"{verb} {node.name}", resource.module, members)
     return item
 
 
@@ -63,8 +89,10 @@ def _one_member(members: Json) -> Json:
     return record(members, minProperties=1, maxProperties=1, additionalProperties=False)
 
 
-def _access(shapes: Shapes, node: SchemaNode, method: str) -> Json:
-    own = content(record({node.qualified: shapes.member(node)}, required=[node.qualified]))
+def _access(
+    shapes: Shapes, method: str, own: Json, node: SchemaNode | None, children: Sequence[SchemaNode]
+) -> Json:
+    """`own` is the message that carries the resource. The datastore has no node."""
     if method == "GET":
         found = {"description": "The data that the user may read.", **own}
         return {"parameters": parameters(*PARAMETERS), "responses": {"200": found}}
@@ -72,11 +100,11 @@ def _access(shapes: Shapes, node: SchemaNode, method: str) -> Json:
         return {"parameters": parameters("If-Match"), "responses": {"204": _DONE}}
     responses: Json
     if method == "POST":
-        written = [child for child in node.children if child.config and not child.is_key]
+        written = [child for child in children if child.config and not child.is_key]
         body = content(_one_member({child.qualified: shapes.member(child) for child in written}))
         responses = {"201": _CREATED}
     elif method == "PUT":
-        body, written, responses = own, [node], {"201": _CREATED, "204": _DONE}
+        body, written, responses = own, [node] if node else [], {"201": _CREATED, "204": _DONE}
     else:
         body = {"content": own["content"] | {protocol.PATCH_TYPE: {"schema": protocol.YANG_PATCH}}}
         status = {"description": "A YANG Patch is done.", **content(protocol.YANG_PATCH_STATUS)}

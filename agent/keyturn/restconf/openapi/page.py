@@ -9,10 +9,15 @@ from html import escape
 import orjson
 
 from keyturn.engine.schema import CONTAINER, LEAF, LEAF_LIST, LIST, Kind, SchemaNode
-from keyturn.restconf.openapi.document import ABOUT, VERBS
+from keyturn.restconf.openapi.document import ABOUT
 from keyturn.restconf.openapi.json_schema import Json, of_type, prose
 from keyturn.restconf.openapi.resources import Resource
 
+_USE = (
+    "GET reads a resource, PUT creates or replaces it, PATCH merges into it, and POST creates one"
+    " of its members or invokes an operation. Each member is a resource too, at its name below the"
+    " path."
+)
 _STYLE = """
 :root { color-scheme: light dark; font: 16px/1.45 system-ui, sans-serif; }
 body { max-width: 70rem; margin: 1.5rem auto; padding: 0 1rem; }
@@ -47,9 +52,8 @@ def module_page(name: str, resources: Sequence[Resource]) -> str:
         f'<a href="?">All modules</a> · <a href="/openapi.json?module={name}">OpenAPI document</a>'
         f' · <a href="/yang/{name}.yang">YANG source</a>'
     )
-    note = "Each member of a resource is a resource too, at its name below that path."
     shown = (resource for resource in resources if _has_section(resource))
-    return _page(name, f"<p>{links}</p><p>{note}</p>{''.join(map(_section, shown))}")
+    return _page(name, f"<p>{links}</p><p>{_USE}</p>{''.join(map(_section, shown))}")
 
 
 def _has_section(resource: Resource) -> bool:
@@ -79,9 +83,14 @@ def _section(resource: Resource) -> str:
     if node.kind is Kind.OPERATION:
         inside = _members("Input", node) + (_members("Output", node.output) if node.output else "")
     else:
-        uses = "\n".join(f"{method}: {VERBS[method].lower()} it." for method in resource.methods)
+        body = f'{{"{node.qualified}": {"[{...}]" if node.kind is LIST else "{...}"}}}'
+        shape = (
+            f"<p>In JSON: <code>{body}</code></p>"
+            if node.children
+            else f"<p>{escape(_facts(node))}</p>"
+        )
         link = "" if resource.variables else f'<p><a href="{uri}">Read it now</a></p>'
-        inside = f"<p>{uses}</p>{link}{_members('Members', node)}"
+        inside = f"{shape}{link}{_members('Members', node)}"
     return (
         f"<details><summary><code>{uri}</code> <small>{' '.join(resource.methods)}</small>"
         f"</summary><p>{escape(prose(node.description))}</p>{inside}</details>"
