@@ -171,6 +171,23 @@ def test_a_guess_shows_in_no_status_tag_timestamp_or_event(admin, operator, moni
     assert [status for status, _ in right[0]] == [403, 204] and not any(right[1])
 
 
+def test_taking_a_guess_back_shows_no_more_than_writing_it(node, admin, operator):
+    def traces(secret):
+        write(admin.http, chain(key(1)))
+        audited = (node.directory / "audit.log").read_text()
+        operator.netconf.ok(edit_config(in_key(guess(secret)), "candidate"))
+        operator.netconf.ok("<commit><confirmed/></commit>")
+        stamp = operator.http.get(f"{CHAINS}/key-chain=c/last-modified-timestamp")
+        operator.netconf.ok(edit_config(in_key(guess("another")), "candidate"))
+        operator.netconf.ok("<cancel-commit/>")
+        conflict = bare(operator.netconf.ask("<validate><source><candidate/></source></validate>"))
+        operator.netconf.ok("<discard-changes/>")
+        lines = (node.directory / "audit.log").read_text().removeprefix(audited).splitlines()
+        return conflict, len(lines), operator.http.get(stamp.url).text == stamp.text
+
+    assert traces(SECRET) == traces(WRONG)
+
+
 def test_a_guess_at_a_key_in_use_is_refused_alike(node, operator, tmp_path):
     near, far = link_ends()
     with Node(tmp_path / "neighbour") as neighbour:

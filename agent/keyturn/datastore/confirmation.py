@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 
 from keyturn.datastore.locks import held_by
 from keyturn.datastore.session import Session
+from keyturn.engine.diff import changes
+from keyturn.engine.edit import Edit, Operation, apply_edits
 from keyturn.engine.errors import Layer, Tag, YangError
-from keyturn.engine.tree import Node
+from keyturn.engine.tree import Node, Rewritten
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,15 @@ class Pending:
     """What running goes back to. The store still holds it, so a restart goes back too."""
     session: Session
     confirm: Confirm
+
+    def undone(self, running: Node) -> Node:
+        """Return the tree to go back to. Undoing a guess at a secret must not show it was right."""
+        marks = [
+            Edit(change.path, Operation.REPLACE, Rewritten(change.old))
+            for change in changes(self.before, running)
+            if type(change.new) is Rewritten and change.old is not None
+        ]
+        return apply_edits(self.before, marks)
 
     def refusal(self, tag: Tag) -> YangError:
         how = "with its persist-id" if self.confirm.persist is not None else f"in {self.session}"

@@ -94,7 +94,8 @@ class Datastores:
     def roll_back(self, session: Session | None) -> None:
         """Undo the pending confirmed commit."""
         assert self.pending is not None
-        self.running.commit(self.pending.before, session, Cause.ROLLBACK, save=False)
+        tree = self.pending.undone(self.running.current.tree)
+        self.running.commit(tree, session, Cause.ROLLBACK, save=False)
         self.pending = None
         self.candidate.follow(self.running.current)
 
