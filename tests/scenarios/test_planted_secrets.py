@@ -5,6 +5,7 @@ import json
 import re
 import resource
 import socket
+import subprocess
 from itertools import product
 
 import paramiko
@@ -16,14 +17,26 @@ from tests.support.keyed import chain, key, link_ends, rift
 from tests.support.linked import configured, wait_for_adjacency
 from tests.support.netconf import IETF, Client, chunks, edit_config, get_config, rpc
 from tests.support.node import Node, StartFailed
-from tests.support.owner import CHAINS, DATA, USERS, keyturn, patch, write
+from tests.support.owner import (
+    CHAINS,
+    DATA,
+    USERS,
+    keyturn,
+    member,
+    patch,
+    quick_hash,
+    stored_keys,
+    write,
+)
+from tests.support.paths import KEYTURN
 from tests.support.restconf import XML, listening
 
 TEXT, OCTETS = "Zq7TextSecretXv", b"\xc1\xfeOctetSecret\x00\x9f"
 REFUSED, PASSWORD, PASSPHRASE = "Zq7RefusedSecretXv", "Zq7PasswordXv", "Zq7PassphraseXv"
+ROLLED = "Zq7RolledInXv"
 WRAPPING_KEY, STORAGE_KEY = b"Zq7WrappingKeyXv", b"Zq7StorageKeyXv-" * 2
 PLANTED = (
-    *(secret.encode() for secret in (TEXT, REFUSED, PASSWORD, PASSPHRASE)),
+    *(secret.encode() for secret in (TEXT, REFUSED, PASSWORD, PASSPHRASE, ROLLED)),
     *(OCTETS, WRAPPING_KEY, STORAGE_KEY),
 )
 KEYS = chain(key(1, TEXT), key(2, OCTETS))
@@ -188,6 +201,34 @@ def change_keys(witness, wrapping_key):
     assert witness.http.delete(f"{CHAINS}/aes-key-wrap").is_success
 
 
+def roll_over_as_a_key_operator(witness, nodes, given):
+    hosts = {}
+    for node in nodes:
+        write(node.http, member("operator", "key-operators", password=quick_hash(PASSWORD)))
+        hosts[node.directory.name] = {
+            "ansible_host": "127.0.0.1",
+            "ansible_port": node.netconf_port,
+            "ansible_user": "operator",
+            "ansible_password": PASSWORD,
+            "ssh_host_key": (node.directory / "ssh_host_key.pub").read_text().strip(),
+        }
+    inventory, secrets = given / "inventory.yaml", given / "secrets"
+    for file, text in (
+        (inventory, json.dumps({"all": {"hosts": hosts}})),
+        (secrets, ROLLED),
+    ):
+        file.touch(0o600)
+        file.write_text(text)
+    rollover = ("rollover", "--chain", "c", "--secret-file", secrets)
+    for words in ((*rollover, "--dry-run"), (*rollover, "--yes"), ("audit", "--json")):
+        done = subprocess.run([KEYTURN, *words, "--inventory", inventory], capture_output=True)
+        witness.seen += [done.stdout, done.stderr]
+        assert done.returncode == 0 or words[0] == "audit", done.stderr
+    for node in nodes:
+        with node.client() as admin:
+            assert ROLLED in str(stored_keys(admin)) and 2 not in stored_keys(admin)
+
+
 def own_the_directory(witness, found, storage_key):
     own = ("--dir", witness.node.directory, "--storage-key", storage_key)
     assert witness.run("user", "add", "ann", *own, typed=PASSWORD)
@@ -253,6 +294,8 @@ def test_no_planted_secret_turns_up_in_a_file_a_log_a_packet_or_a_reply(tmp_path
             fail_to_log_in(witness)
             change_keys(witness, given / "wrapping.key")
             read_everything(witness)
+            roll_over_as_a_key_operator(witness, (node, neighbour), given)
+            assert witness.run("trace", node.log_file, "--output", found / "trace.html")
             own_the_directory(witness, found, given / "storage.key")
             witness.netconf.notification("push-change-update")
             witness.ask("<close-session/>")
