@@ -45,7 +45,9 @@ def _in_utf8(document: bytes) -> bytes:
 def _from_xml(schema: Schema, document: bytes) -> Node:
     # A file may hold several top-level nodes side by side, which XML itself does not allow.
     end = match.end() if (match := _DECLARATION.match(document)) else 0
-    root = parse_xml(b"%b<file>%b</file>" % (document[:end], document[end:]))
+    if not document[end:].lstrip().startswith(b"<!DOCTYPE"):  # Which the parser refuses by name.
+        document = b"%b<file>%b</file>" % (document[:end], document[end:])
+    root = parse_xml(document)
     while len(root) == 1 and root[0].tag not in schema.root.by_tag:
         if split_tag(root[0].tag)[1] not in _XML_WRAPPERS:
             break

@@ -186,8 +186,12 @@ class TypeCompiler:
             self._finish(target)
         if target is None or not hasattr(target, "type"):
             assert isinstance(path.expression, Location)
+            modules = {step.module.name for step in path.expression.steps if step.module}
+            # State that refers to what a deviation or a feature took away can have no value.
+            if not leaf.config and modules <= self._context.features.keys():
+                return types.StringType()
             raise MissingTarget(
                 f"{statement.pos}: {leaf.location} refers to {path.text}, which this server lacks",
-                {step.module.name for step in path.expression.steps if step.module},
+                modules,
             )
         return types.LeafrefType(path, target, required)

@@ -1,0 +1,173 @@
+"""Costs that must not grow with the configuration, shown by counting calls and rows."""
+
+import asyncio
+import sys
+from contextlib import asynccontextmanager, closing, contextmanager
+from functools import cache
+from unittest import mock
+
+import orjson
+import pytest
+
+from keyturn.bindings.service import Bindings
+from keyturn.daemon.models import node_schema
+from keyturn.datastore import store
+from keyturn.datastore.datastores import Datastores
+from keyturn.datastore.locks import Name
+from keyturn.datastore.session import Session
+from keyturn.engine.codec.json_reader import JsonReader
+from keyturn.engine.codec.xml_writer import XmlWriter
+from keyturn.engine.edit import Edit, Operation
+from keyturn.engine.paths import parse_path
+from keyturn.operations.operations import Operations
+from keyturn.operations.reads import Query
+from keyturn.restconf.stamps import Stamps
+from keyturn.security.directory import NodeDirectory
+from keyturn.security.service import Security
+from tests.support.keyed import CHAINS, chain, key, link_ends, rift, span
+
+schema = cache(node_schema)
+PEOPLE = {
+    "ietf-system:system": {"authentication": {"user": [{"name": "operator"}]}},
+    "ietf-netconf-acm:nacm": {
+        "groups": {"group": [{"name": "key-operators", "user-name": ["operator"]}]}
+    },
+}
+
+
+def tree(members):
+    return JsonReader(schema()).node(schema().root, orjson.loads(orjson.dumps(members)))
+
+
+def chains(count, length):
+    keys = [key(i + 1, send=span(f"{2000 + i}-01-01T00:00:00Z")) for i in range(length)]
+    return {CHAINS[1:]: {"key-chain": [{"name": f"c{n}", "key": keys} for n in range(count)]}}
+
+
+@contextmanager
+def counting():
+    """Yield a list whose length is how many functions this thread entered or resumed."""
+    calls = []
+    sys.setprofile(lambda frame, event, _: event in ("call", "c_call") and calls.append(None))
+    try:
+        yield calls
+    finally:
+        sys.setprofile(None)
+
+
+class Node:
+    """The whole commit pipeline, with access control, the audit log and a bound chain."""
+
+    def __init__(self, operations, user):
+        self.operations, self.session = operations, Session(user, "netconf", "192.0.2.1", 1)
+
+    async def commit(self, members):
+        edit = Edit((), Operation.MERGE, tree(members))
+        await self.operations.writes.edit(self.session, Name.CANDIDATE, [edit])
+        await self.operations.writes.commit(self.session)
+
+    async def read(self, source, path):
+        steps = parse_path(schema(), path)
+        return await self.operations.reads.resource(
+            self.session,
+            Query(source),
+            steps,
+            lambda value: XmlWriter(schema()).element(steps[-1].schema, value),
+        )
+
+
+async def on_this_thread(work):
+    return work()
+
+
+@asynccontextmanager
+async def node_with(directory, members, user="admin"):
+    with (
+        closing(NodeDirectory(directory)) as files,
+        closing(store.Store(files.store, files.storage_key)) as stored,
+        closing(Operations(schema(), Datastores(schema(), stored))) as operations,
+        mock.patch.object(operations.writes, "run", on_this_thread),
+        mock.patch("keyturn.operations.reads._QUICK_ENTRIES", None),
+    ):
+        security, bindings = Security(operations, files.path), Bindings(operations, directory / "k")
+        operations.join(Stamps(operations.datastores))
+        try:
+            first = tree(chain(key(1)) | rift(0, link_ends()[0]) | PEOPLE)
+            await operations.start(security.first_configuration(first))
+            await Node(operations, "admin").commit(members)
+            yield Node(operations, user)
+        finally:
+            await bindings.stop()
+
+
+async def one_key_edit(node):
+    await node.commit(chain(key(2, "another secret"), name="c0"))
+
+
+async def new_key_in_a_bound_chain(node):
+    await node.commit(chain(key(2, send=span("2999-01-01T00:00:00Z"))))
+
+
+async def config_of_one_key(node):
+    assert "hmac" in await node.read(Name.RUNNING, f"{CHAINS}/key-chain[name='c0']/key[key-id='2']")
+
+
+async def state_of_one_chain(node):
+    assert "send-key-id" in await node.read(Name.OPERATIONAL, f"{CHAINS}/key-chain[name='c0']")
+
+
+def calls_of(work, directory, members, user="admin"):
+    async def count():
+        async with node_with(directory, members, user) as node:
+            with counting() as calls:
+                await work(node)
+        return len(calls)
+
+    return asyncio.run(count())
+
+
+@pytest.mark.parametrize("user", ["admin", "operator"])
+@pytest.mark.parametrize(
+    ("work", "count", "length"),
+    [
+        (one_key_edit, 1000, 3),
+        (one_key_edit, 1, 3000),
+        (new_key_in_a_bound_chain, 1000, 3),
+        (config_of_one_key, 1, 3000),
+        (state_of_one_chain, 1000, 3),
+    ],
+)
+def test_work_on_one_key_or_chain_costs_the_same_among_thousands(
+    tmp_path, work, count, length, user
+):
+    few = calls_of(work, tmp_path / "few", chains(1, 3), user)
+    many = calls_of(work, tmp_path / "many", chains(count, length), user)
+    assert 0 < many < 1.25 * few + 200
+
+
+@pytest.mark.parametrize("shape", [lambda keys: (keys // 10, 10), lambda keys: (1, keys)])
+def test_a_bulk_load_costs_in_proportion(tmp_path, shape):
+    small, large = (
+        calls_of(lambda node, n=n: node.commit(chains(*shape(n))), tmp_path / str(n), {})
+        for n in (300, 3000)
+    )
+    assert 5 * small < large < 10.5 * small
+
+
+def test_an_edit_writes_one_row_and_the_next_full_read_encodes_one_chain(tmp_path):
+    async def scenario():
+        async with node_with(tmp_path / "node", chains(300, 10)) as node:
+            with counting() as first_read:
+                await node.read(Name.RUNNING, CHAINS)
+            written = []
+            real = store.changed_rows
+            with mock.patch.object(
+                store, "changed_rows", lambda *trees: written.extend(real(*trees)) or written
+            ):
+                await one_key_edit(node)
+            with counting() as next_read:
+                assert "another secret" in await node.read(Name.RUNNING, CHAINS)
+        assert [orjson.loads(name)[-3:] for name, _ in written] == [[["c0"], "key", ["2"]]]
+        assert len(next_read) < len(first_read) / 20
+
+    asyncio.run(scenario())
