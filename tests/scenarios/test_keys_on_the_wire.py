@@ -109,6 +109,7 @@ def test_a_keystring_becomes_a_hexadecimal_string_with_zero_octets(node, netconf
     assert any(wire.is_signed_with(b"\0\xa1\0\xf7\0") for _ in range(3))
     stored = node.http.get(f"{CHAIN}/key=1/key-string?content=config").json()
     assert stored == {"ietf-key-chain:key-string": {"hexadecimal-string": "00:a1:00:f7:00"}}
+    assert "only with content=config" in node.http.get(f"{CHAIN}/key=1/key-string").text
 
 
 def test_every_algorithm_signs(node, wire):

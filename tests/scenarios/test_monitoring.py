@@ -91,6 +91,12 @@ def test_prometheus_accepts_the_metrics_and_the_rules(scraped):
     subprocess.run([promtool, "check", "rules", RULES], check=True)
 
 
+@needs_program("promtool")
+def test_each_alert_fires_for_its_case_alone():
+    cases = ROOT / "tests" / "scenarios" / "alert_cases.yaml"
+    subprocess.run([find_program("promtool"), "test", "rules", cases], check=True)
+
+
 def test_metrics_leave_out_what_the_reader_may_not_see(tmp_path):
     class Hiding(Gate):
         def enter(self, schema, key):

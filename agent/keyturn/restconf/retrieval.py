@@ -116,7 +116,8 @@ class Retrieval:
             return document(encoding, "data", None, self._xml.children(root, tree))
         node = path[-1].schema
         if value is None:
-            raise HttpError(404, f"There is no such {node.name}.", path=path)
+            hint = " Secrets are read only with content=config." if node.secret else ""
+            raise HttpError(404, f"There is no such {node.name}.{hint}", path=path)
         if encoding is JSON:
             return orjson.dumps(self._json.member(node, value))
         if _count(value) > 1:
