@@ -142,52 +142,56 @@ async def test_a_boot_with_a_wrong_clock_goes_on_with_the_key_last_sent(tmp_path
         assert OWN + "first-sent" not in (await agent.chain())["key"][1]
 
 
-@in_process
-async def test_time_alone_changes_state_and_sends_notifications_on_time(tmp_path):
-    async with agent_in(tmp_path) as agent:
-        switch, end = in_seconds(1.0), in_seconds(2.4)
-        keys = key(1), key(2, send=span(switch, end))
-        await agent.merge(chain(*keys, **{"expiry-warning": 1}))
-        await agent.merge(chain(key(5, send=span(end=end)), name="d", **{"expiry-warning": 0}))
-        assert (await agent.chain())[OWN + "next-send-key-id"] == "2"
-        found = [
-            await agent.notified("send-key-changed"),
-            await agent.notified("key-expiring"),
-            await agent.notified("send-key-changed", 2),
-            await agent.notified("no-valid-key"),
-        ]
-        assert OWN + "next-change" not in await agent.chain()
-        assert len(agent.notifications("key-expiring")) == 1
-    assert [content for _, content in found] == [
-        {"key-chain": "c", "old-key-id": "1", "new-key-id": "2"},
-        {"key-chain": "c", "key-id": "2", "expires": end, "next-send-key-id": "1"},
-        {"key-chain": "c", "old-key-id": "2", "new-key-id": "1"},
-        {"key-chain": "d", "kept-key-id": "5"},
-    ]
-    due = parse_time(switch), parse_time(end) - 1, parse_time(end), parse_time(end)
-    assert all(sent >= time for (sent, _), time in zip(found, due, strict=True))
+@pytest.fixture
+def clock(monkeypatch):
+    """The watcher's clock, which runs `offset` seconds ahead."""
 
-
-@in_process
-async def test_a_clock_that_steps_either_way_is_noticed(tmp_path, monkeypatch):
     class Clock:
         offset = 0
 
         def time(self):
             return time.time() + self.offset
 
-    clock = Clock()
-    monkeypatch.setattr(watcher, "time", clock)
+    monkeypatch.setattr(watcher, "time", clock := Clock())
     monkeypatch.setattr(watcher, "_LONGEST_SLEEP", 0.02)
+    return clock
+
+
+@in_process
+async def test_time_alone_changes_state_and_wakes_the_watcher(tmp_path, monkeypatch):
+    monkeypatch.setattr(watcher, "_LONGEST_SLEEP", 3600)
     async with agent_in(tmp_path) as agent:
-        await agent.merge(
-            chain(key(1, send=span(end=in_seconds(7200))), key(2, send=span(in_seconds(3600))))
-        )
-        await agent.notified("key-expiring")
-        clock.offset = 4000
-        assert (await agent.notified("send-key-changed"))[1]["new-key-id"] == "2"
-        clock.offset = 0
-        assert (await agent.notified("send-key-changed", 2))[1]["new-key-id"] == "1"
+        end = in_seconds(0.5)
+        await agent.merge(chain(key(1, send=span(end=end))))
+        path = f"{CHAINS}/key-chain[name='c']"
+        await agent.until(path, lambda state: not state["key"][0]["send-lifetime-active"])
+        sent, content = await agent.notified("no-valid-key")
+    assert content == {"key-chain": "c", "kept-key-id": "1"}
+    assert sent >= parse_time(end)
+
+
+@in_process
+async def test_each_event_follows_the_clock_whichever_way_it_steps(tmp_path, clock):
+    async def after_step_to(offset, name, count=1):
+        assert len(agent.notifications(name)) == count - 1
+        clock.offset = offset
+        return (await agent.notified(name, count))[1]
+
+    switch, end = in_seconds(1000), in_seconds(3000)
+    async with agent_in(tmp_path) as agent:
+        await agent.merge(chain(key(1), key(2, send=span(switch, end)), **{"expiry-warning": 500}))
+        await agent.merge(chain(key(1, send=span(end=PAST)), name="seen last"))
+        await agent.notified("no-valid-key")
+        found = [
+            await after_step_to(1500, "send-key-changed"),
+            await after_step_to(2600, "key-expiring"),
+            await after_step_to(0, "send-key-changed", 2),
+        ]
+    assert found == [
+        {"key-chain": "c", "old-key-id": "1", "new-key-id": "2"},
+        {"key-chain": "c", "key-id": "2", "expires": end, "next-send-key-id": "1"},
+        {"key-chain": "c", "old-key-id": "2", "new-key-id": "1"},
+    ]
 
 
 @in_process

@@ -2,6 +2,7 @@
 
 import pytest
 
+from keyturn.bindings import watcher
 from keyturn.datastore.locks import Name
 from keyturn.engine.errors import YangError
 from keyturn.engine.paths import parse_path
@@ -82,7 +83,8 @@ async def test_an_interface_inherits_each_choice_of_keys_separately(tmp_path):
 
 
 @in_process
-async def test_links_report_their_changes_failures_and_send_keys(tmp_path):
+async def test_links_report_their_changes_failures_and_send_keys(tmp_path, monkeypatch):
+    monkeypatch.setattr(watcher, "_GATHERING", 0.5)  # Enough for a busy machine.
     async with agent_in(tmp_path / "a") as a, agent_in(tmp_path / "b") as b:
         ends = link_ends()
         both = {"origin-authentication": {"key-chain": "c"}}

@@ -205,6 +205,22 @@ def test_a_user_sees_only_what_the_access_rules_allow(browser, nodes):
         expect(page.get_by_role("alert")).to_contain_text("no longer takes this login")
 
 
+def test_the_page_goes_by_the_nodes_clock_and_can_be_held_still(browser, nodes):
+    with open_page(browser, nodes[0]) as page:
+        page.clock.set_system_time("2001-02-03T00:00:00Z")
+        page.reload()
+        expect(card(page, "fabric")).to_contain_text("Key 3 takes over in 10 days")
+        expect(page.get_by_text("Loading")).to_have_count(0)
+        pause, clock = page.get_by_role("button", name="Pause"), page.locator("#clock")
+        pause.press("Space")
+        page.clock.run_for(1000)
+        held = page.locator("body").inner_text()
+        page.clock.run_for(5000)
+        assert page.locator("body").inner_text() == held
+        pause.press("Space")
+        expect(clock).not_to_have_text(clock.inner_text())
+
+
 def test_a_node_that_does_not_answer_is_not_shown_as_if_it_did(browser, nodes):
     login = f"https://admin:{quote(nodes[1].password)}@"
     with open_page(browser, nodes[1], may_fail=True) as page:

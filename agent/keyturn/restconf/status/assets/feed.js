@@ -1,6 +1,6 @@
 // Keeps a copy of the node's state up to date, at a small cost to the node.
 
-import { Refused, readChains, readClockOffset, readKeys, readNode } from "./restconf.js";
+import { Refused, readChains, readKeys, readNode } from "./restconf.js";
 import { SECOND, utc } from "./words.js";
 
 const SHORTEST_REST = SECOND;
@@ -15,7 +15,6 @@ export class Feed {
   chains;
   #keys = new Map();
   #faults = new Map();
-  #clockOffset = 0;
   #lastAnswer;
   #pausedAt;
   #loggedOut = false;
@@ -23,17 +22,14 @@ export class Feed {
 
   constructor(onChange) {
     this.#onChange = onChange;
-    this.#poll("node", async () => {
-      this.#clockOffset = await readClockOffset();
-      return { node: await readNode() };
-    });
+    this.#poll("node", async () => ({ node: await readNode() }));
     this.#poll("chains", async () => ({ chains: await readChains() }));
   }
 
   /** The node's time. It stands still while the page is paused or cut off. */
   get now() {
     const stoppedAt = this.#pausedAt ?? (this.#faults.size ? this.#lastAnswer : undefined);
-    return stoppedAt ?? Date.now() + this.#clockOffset;
+    return stoppedAt ?? Date.now() + (this.node?.clockOffset ?? 0);
   }
 
   get paused() {

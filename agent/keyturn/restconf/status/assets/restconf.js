@@ -3,7 +3,7 @@
 import { SECOND, parseTime } from "./words.js";
 
 const OWN = "keyturn-key-chain:";
-const CHAINS = "ietf-key-chain:key-chains-state";
+const CHAINS = "/ietf-key-chain:key-chains-state";
 const PATIENCE = 30 * SECOND;
 
 const own = (...names) => names.map((name) => OWN + name).join(";");
@@ -15,6 +15,8 @@ const SECURITY = "key-chain;send-key-id;accept-key-id;send-key-source";
 const RIFT_FIELDS =
   `system-id;name;node-level;security(${SECURITY});interface(name;state;down-reason;flaps;` +
   `neighbor;security(${SECURITY};nonces;counter(name;packets)))`;
+const NODE_FIELDS =
+  `keyturn-rift:rift(${RIFT_FIELDS});ietf-system:system/hostname;ietf-system:system-state/clock`;
 
 export class Refused extends Error {
   constructor(status) {
@@ -26,7 +28,7 @@ export class Refused extends Error {
 /** Return a resource's value, or an empty object if it is absent or hidden from this user. */
 async function get(path, fields) {
   // Built from the origin, as fetch refuses an address that holds a user name and password.
-  const url = new URL(`restconf/data/${path}`, location.origin + location.pathname);
+  const url = new URL(`restconf/data${path}`, location.origin + location.pathname);
   if (fields) url.searchParams.set("fields", fields);
   const reply = await fetch(url, {
     headers: { Accept: "application/yang-data+json" },
@@ -38,21 +40,16 @@ async function get(path, fields) {
   return Object.values(await reply.json())[0];
 }
 
-/** How far the node's clock, by which lifetimes are judged, is ahead of the browser's. */
-export async function readClockOffset() {
-  const asked = Date.now();
-  const clock = await get("ietf-system:system-state/clock");
-  const halfway = (asked + Date.now()) / 2;
-  return parseTime(clock["current-datetime"], halfway) - halfway;
-}
-
+/** The node and its links, and how far its clock is ahead of the browser's. */
 export async function readNode() {
-  const [rift, system] = await Promise.all([
-    get("keyturn-rift:rift", RIFT_FIELDS),
-    get("ietf-system:system", "hostname"),
-  ]);
+  const asked = Date.now();
+  const data = await get("", NODE_FIELDS);
+  const halfway = (asked + Date.now()) / 2;
+  const clock = data["ietf-system:system-state"]?.clock?.["current-datetime"];
+  const rift = data["keyturn-rift:rift"] ?? {};
   return {
-    name: rift.name ?? system.hostname,
+    clockOffset: parseTime(clock, halfway) - halfway,
+    name: rift.name ?? data["ietf-system:system"]?.hostname,
     systemId: rift["system-id"],
     level: rift["node-level"],
     origin: rift.security && keysInForce(rift.security),
