@@ -30,7 +30,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str
 
 def duration(seconds: float) -> str:
     """Return a span of time in its two largest units, such as `3 h 20 min`."""
-    rest, parts = round(seconds), []
+    rest = round(seconds)
+    parts: list[str] = []
     for unit, size in _UNITS:
         count, rest = divmod(rest, size)
         if count or parts:
