@@ -92,7 +92,7 @@ def mangled(chance):
 def ways_to_run(topology, directory):
     ports = itertools.count(30_000)
     running = [node for node in topology.nodes.values() if not node.passive]
-    yield running, on_free_ports(topology, lambda purpose, wanted: wanted or next(ports))
+    yield running, on_free_ports(topology, lambda purpose: next(ports))
     yield topology.nodes.values(), as_in_the_file(topology, None)
     yield topology.nodes.values(), as_in_the_file(topology, "eth0")
     if find_program("ip"):

@@ -2,15 +2,18 @@
 
 import os
 import signal
+import socket
 import stat
 from pathlib import Path
 
 import pytest
+import yaml
 
+from keyturn.demo.node import free_ports
 from keyturn.lab.linux import NAMESPACES
 from tests.support.commands import keyturn
 from tests.support.lab import Lab, chain_topology
-from tests.support.node import StartFailed
+from tests.support.node import Node, StartFailed
 from tests.support.paths import needs_program, needs_root
 from tests.support.waiting import wait_until
 
@@ -70,6 +73,22 @@ def test_a_lab_stops_cleanly_and_runs_again_as_it_was_left(lab, tmp_path):
     lab.start().wait_until_up()
     assert lab.inventory.read_text() == inventory
     assert lab.nodes["node1"].rift()["name"] == "changed"
+
+
+def test_a_passive_node_joins_when_it_is_imported_and_served(tmp_path):
+    topology = yaml.safe_load(chain_topology(2))
+    top, leaf = topology["shards"][0]["nodes"]
+    leaf["passive"] = True
+    # Unicast ports are exclusive, so the one flood port takes an address for each end.
+    down, up, flood = free_ports(3, socket.SOCK_DGRAM)
+    top["interfaces"][0] |= {"rx_lie_port": down, "tx_lie_port": up, "rx_tie_port": flood}
+    leaf["interfaces"][0] |= {"rx_lie_port": up, "tx_lie_port": down, "rx_tie_port": flood}
+    with Lab(yaml.safe_dump(topology), tmp_path / "lab") as lab:
+        assert list(lab.nodes) == ["node1"]
+        config = tmp_path / "node2.json"
+        config.write_text(keyturn("import", lab.topology, "--node", "node2").succeeded())
+        with Node(tmp_path / "node2", "--config", config):
+            wait_until(lambda: "10.0.2.0/24" in str(lab.nodes["node1"].rift().get("route")))
 
 
 def test_a_node_that_cannot_start_ends_the_lab_with_the_cause(tmp_path):

@@ -35,24 +35,17 @@ class Ports:
             port = self._next(socket.SOCK_STREAM)
         return self.chosen.setdefault(purpose, port)
 
-    def udp(self, purpose: str, wanted: int | None) -> int:
+    def udp(self, purpose: str) -> int:
         """A link's port is part of a node's stored configuration, so it never changes."""
         port = self._earlier.get(purpose)
         if port is None:
-            if wanted and wanted not in self._taken and self._reserve(wanted):
-                port = wanted
-            else:
-                port = self._next(socket.SOCK_DGRAM)
+            port = self._next(socket.SOCK_DGRAM)
         elif not _is_free(port, socket.SOCK_DGRAM):
             raise LabError(
                 f"UDP port {port}, which this lab's {purpose} has had since its first run, is in "
                 "use. Stop what uses it, or start the lab in a new directory."
             )
-        self._taken.add(port)
         return self.chosen.setdefault(purpose, port)
-
-    def _reserve(self, port: int) -> bool:
-        return _is_free(port, socket.SOCK_DGRAM) and self._hold(f"port-{port}")
 
     def _next(self, kind: socket.SocketKind) -> int:
         for port in self._candidates:

@@ -58,11 +58,17 @@ def run_lab(
                 "choice of --netns. Delete it, or start the lab in a new directory."
             )
 
+        passive = {
+            name: {"netns": spaces.names[name] if spaces else None}
+            for name, node in topology.nodes.items()
+            if node.passive
+        }
+
         def record(pid: int | None) -> None:
             about = {
                 n.name: {"pid": n.pid, "command": n.command, "netns": n.namespace} for n in nodes
             }
-            directory.record(digest, ports.chosen, pid=pid, nodes=about)
+            directory.record(digest, ports.chosen, pid=pid, nodes=about, passive=passive)
 
         record(os.getpid())
         stack.callback(record, None)

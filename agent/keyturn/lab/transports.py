@@ -18,9 +18,8 @@ from keyturn.lab.topology import (
 _LOOPBACK = IPv4Address("127.0.0.1")
 _MORE_LOOPBACKS = IPv4Address("127.1.0.1")
 
-#: Gives the UDP port for a purpose, which is a name that stays the same from run to run. The
-#: second argument is the port to have if it is free.
-PortChooser = Callable[[str, int | None], int]
+#: Gives the UDP port for a purpose, which is a name that stays the same from run to run.
+PortChooser = Callable[[str], int]
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,33 +73,25 @@ def as_in_the_file(topology: Topology, device: str | None) -> Transports:
 
 
 def on_free_ports(topology: Topology, choose: PortChooser) -> Transports:
-    """Carry links on loopback. One that leaves the lab keeps the file's ports where it can."""
+    """Carry links on loopback. One to a passive node stays where `keyturn import` puts it."""
 
-    def port(end: Interface, purpose: str, wanted: int | None = None) -> int:
-        return choose(f"{end.node}/{end.name}/{purpose}", wanted)
+    def port(end: Interface, purpose: str) -> int:
+        return choose(f"{end.node}/{end.name}/{purpose}")
 
-    transports: Transports = {}
+    transports = as_in_the_file(topology, None)
     here = (str(_LOOPBACK),)
     for link in topology.links:
-        if len(link) > 2:
-            transports |= _loopback_lan(
-                link, port(link[0], "lie"), (port(e, "flood") for e in link)
-            )
+        if any(topology.nodes[end.node].passive for end in link):
             continue
-        running = [end for end in link if not topology.nodes[end.node].passive]
-        leaves = topology.leaves_the_lab(link)
-        hears = [port(end, "lie", _rx(end, link).port if leaves else None) for end in running]
-        for end, rx, tx in zip(running, hears, reversed(hears), strict=True):
-            reaches = _tx(end, link).port if leaves else tx
-            transports[end] = Transport(
-                lie_rx_address=here,
-                lie_tx_address=here,
-                lie_rx_port=rx,
-                # An end that leads nowhere must not hear itself, nor another such end.
-                lie_tx_port=port(end, "void") if reaches == _rx(end, link).port else reaches,
-                flood_port=port(end, "flood"),
-                accept_any_ttl=leaves,
-            )
+        floods = [port(end, "flood") for end in link]
+        if len(link) > 2:
+            transports |= _loopback_lan(link, port(link[0], "lie"), floods)
+            continue
+        hears = [port(end, "lie") for end in link]
+        # An end that leads nowhere must not hear itself, nor another such end.
+        reaches = hears[::-1] if len(link) == 2 else [port(link[0], "void")]
+        for end, rx, tx, flood in zip(link, hears, reaches, floods, strict=True):
+            transports[end] = Transport(None, here, here, rx, tx, flood)
     return transports
 
 

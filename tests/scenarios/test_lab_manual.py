@@ -1,0 +1,62 @@
+"""The commands in the manual's pages on labs, show, RIFT-Python and export, as they are written."""
+
+import os
+import re
+import subprocess
+
+import pytest
+import typer
+
+from keyturn.cli.main import application
+from tests.support.commands import keyturn
+from tests.support.docs import code_blocks
+from tests.support.lab import LEAF_SPINE, Lab
+from tests.support.paths import BIN, ROOT, needs_program
+from tests.support.waiting import wait_until
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """Run blocks of commands beside the example lab."""
+    home = tmp_path_factory.mktemp("manual")
+    (home / "examples").symlink_to(ROOT / "examples")
+    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+
+    def run(blocks):
+        words = ["bash", "-ec", "\n".join(blocks)]
+        done = subprocess.run(words, cwd=home, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    assert code_blocks("docs/labs.md")[0] == "keyturn lab examples/leaf-spine.yaml --dir lab\n"
+    with Lab(LEAF_SPINE, home / "lab") as lab:
+        spine, leaf = lab.wait_until_up().nodes["spine1"], lab.nodes["leaf1"]
+        wait_until(lambda: "10.0.4.0/24" in str(spine.rift()) and "0.0.0.0/0" in str(leaf.rift()))
+        yield run
+
+
+def test_the_page_on_labs(run, tmp_path):
+    assert re.search(r"10\.0\.4\.0/24 .* to-leaf4", run(code_blocks("docs/labs.md")[1:]))
+    (file := tmp_path / "t.yaml").write_text(*code_blocks("docs/labs.md", "yaml"))
+    imported = keyturn("import", file, "--node", "leaf")
+    assert "10.0.1.0/24" in imported.succeeded() and not imported.errors
+
+
+def test_the_page_on_commands(run):
+    assert '"prefix": "0.0.0.0/0"' in run(code_blocks("docs/commands.md"))
+
+
+def test_the_page_on_export(run):
+    assert [run(code_blocks("docs/export.md"))] == code_blocks("docs/export.md", "text")
+
+
+@needs_program("curl")
+def test_the_page_on_rift_python(run):
+    assert re.search(r"to-leaf4 +three-way +rift +2 +2\n", run(code_blocks("docs/rift-python.md")))
+
+
+def test_every_command_and_every_option_of_serve_is_listed():
+    commands = typer.main.get_command(application()).commands
+    assert not [n for n in commands if f"`{n}`" not in (ROOT / "docs/commands.md").read_text()]
+    options = [parameter.opts[0] for parameter in commands["serve"].params]
+    assert not [o for o in options if f"`{o}`" not in (ROOT / "docs/production.md").read_text()]
