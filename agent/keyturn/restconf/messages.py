@@ -89,6 +89,9 @@ class Response:
     """The body, if it comes in parts for as long as the client stays."""
 
 
+Handler = Callable[[Request], Awaitable[Response]]
+
+
 def document(encoding: Encoding, name: str, members: Any, content: str) -> bytes:
     """Return a node of ietf-restconf, from its value in JSON or its content in XML."""
     if encoding is JSON:

@@ -16,7 +16,7 @@ from keyturn.restconf.editing import Editing
 from keyturn.restconf.errors import HttpError
 from keyturn.restconf.invocation import OPERATIONS, Invocation
 from keyturn.restconf.limits import Limits
-from keyturn.restconf.messages import READS, Request, Response, other_method
+from keyturn.restconf.messages import READS, Handler, Request, Response, other_method
 from keyturn.restconf.openapi.service import OpenApi
 from keyturn.restconf.retrieval import Retrieval
 from keyturn.restconf.stamps import Stamps
@@ -25,7 +25,6 @@ from keyturn.restconf.streams import STREAMS, Streams
 from keyturn.restconf.targets import DATA, DATASTORES, parse_target
 from keyturn.subscriptions.service import Subscriptions
 
-Handler = Callable[[Request], Awaitable[Response]]
 Metrics = Callable[[Session], Awaitable[bytes]]
 Health = Callable[[], Awaitable[tuple[bool, Mapping[str, Any]]]]
 

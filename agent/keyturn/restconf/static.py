@@ -1,12 +1,9 @@
 """Pages that come with keyturn, and their scripts and styles."""
 
-from collections.abc import Awaitable, Callable
 from functools import cache, partial
 from pathlib import Path
 
-from keyturn.restconf.messages import Request, Response
-
-Handler = Callable[[Request], Awaitable[Response]]
+from keyturn.restconf.messages import Handler, Request, Response
 
 _MEDIA_TYPES = {
     ".css": b"text/css; charset=utf-8",
