@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 from lxml import etree
@@ -15,6 +16,8 @@ from keyturn.engine.types import XML_SPACE, BadValue
 from keyturn.engine.view import Cursor, View
 
 SUBTREE_STEPS = 2_000_000
+SUBTREE_NODES = 50_000
+"""Each takes a kilobyte while the filter is in use."""
 _PROTOCOL_NAMESPACES = ("", NETCONF)
 
 
@@ -30,13 +33,23 @@ class FilterNode:
     children: tuple[FilterNode, ...] = ()
 
 
+def _check_size(nodes: Iterator[object]) -> None:
+    if any(True for _ in islice(nodes, SUBTREE_NODES, None)):
+        raise YangError(Tag.TOO_BIG, f"A filter may have {SUBTREE_NODES:,} nodes. Split it.")
+
+
 def read_filter(schema: Schema, parent: etree._Element) -> tuple[FilterNode, ...]:
     """Return the filter that the children of an element, such as `<filter>`, make up."""
+    _check_size(parent.iterdescendants("*"))
+    return _from_xml(schema, parent)
+
+
+def _from_xml(schema: Schema, parent: etree._Element) -> tuple[FilterNode, ...]:
     nodes = []
     for element in parent.iterchildren("*"):
         # An attribute match expression selects nothing here, as data has no attributes.
         namespace, name = ("", "") if element.attrib else split_tag(element.tag)
-        children = read_filter(schema, element)
+        children = _from_xml(schema, element)
         text = element.text or ""
         nodes.append(
             FilterNode(
@@ -51,18 +64,35 @@ def read_filter(schema: Schema, parent: etree._Element) -> tuple[FilterNode, ...
     return tuple(nodes)
 
 
-def read_json_filter(
-    schema: Schema, members: dict[str, Any], namespace: str | None = None
-) -> tuple[FilterNode, ...]:
+def read_json_filter(schema: Schema, members: dict[str, Any]) -> tuple[FilterNode, ...]:
     """Return the filter that an object makes up, in which `{}` or `[null]` selects a node."""
+    _check_size(_json_nodes(members))
+    return _from_json(schema, members, None)
+
+
+def _items(value: Any) -> list[Any]:
+    return value if isinstance(value, list) and value else [value]
+
+
+def _json_nodes(members: dict[str, Any]) -> Iterator[object]:
+    for value in members.values():
+        for item in _items(value):
+            yield item
+            if isinstance(item, dict):
+                yield from _json_nodes(item)
+
+
+def _from_json(
+    schema: Schema, members: dict[str, Any], namespace: str | None
+) -> tuple[FilterNode, ...]:
     nodes = []
     for member, value in members.items():
         prefix, colon, name = member.rpartition(":")
         module = schema.modules.get(prefix)
         own = (module.namespace if module else prefix) if colon else namespace
-        for item in value if isinstance(value, list) and value else [value]:
+        for item in _items(value):
             if isinstance(item, dict):
-                nodes.append(FilterNode(name, own, children=read_json_filter(schema, item, own)))
+                nodes.append(FilterNode(name, own, children=_from_json(schema, item, own)))
             elif item is None or item == [] or item == "":
                 nodes.append(FilterNode(name, own))
             else:

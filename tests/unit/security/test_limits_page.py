@@ -8,9 +8,11 @@ import pytest
 
 from keyturn.engine.codec.xml_reader import parse_xml
 from keyturn.engine.errors import YangError
+from keyturn.engine.subtree import SUBTREE_NODES, read_filter, read_json_filter
 from keyturn.netconf.limits import Limits as NetconfLimits
 from keyturn.restconf.limits import Limits as RestconfLimits
 from keyturn.security import audit
+from tests.support.depot import depot_schema
 from tests.support.paths import ROOT
 
 UNITS = {"": 1, "s": 1, "KiB": 1 << 10, "MiB": 1 << 20}
@@ -36,7 +38,7 @@ IN_THE_CODE = {
             "keyturn.engine.xpath.parser", "MOST_CHARACTERS", "MOST_OPERATORS", "MOST_NESTING"
         ),
         *constants("keyturn.engine.xpath.expression", "FILTER_STEPS"),
-        *constants("keyturn.engine.subtree", "SUBTREE_STEPS"),
+        *constants("keyturn.engine.subtree", "SUBTREE_NODES", "SUBTREE_STEPS"),
     ],
     "Subscriptions": [
         *constants(
@@ -79,3 +81,11 @@ def test_xml_nests_as_deep_as_stated_and_no_deeper():
     parse_xml(b"<a>" * XML_LEVELS + b"</a>" * XML_LEVELS)
     with pytest.raises(YangError, match="nests deeper"):
         parse_xml(b"<a>" * (XML_LEVELS + 1) + b"</a>" * (XML_LEVELS + 1))
+
+
+def test_a_filter_with_too_many_nodes_is_refused_in_both_encodings():
+    xml = parse_xml(b"<filter><depot>%b</depot></filter>" % (b"<bay/>" * SUBTREE_NODES))
+    with pytest.raises(YangError, match="A filter may have"):
+        read_filter(depot_schema(), xml)
+    with pytest.raises(YangError, match="A filter may have"):
+        read_json_filter(depot_schema(), {"depot:depot": {"bay": [{}] * SUBTREE_NODES}})
