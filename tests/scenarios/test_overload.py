@@ -16,8 +16,10 @@ from tests.support.keyed import chain, key
 from tests.support.linked import adjacency_holding, linked, megabytes
 from tests.support.netconf import IETF, Client, edit_config, get_config, ssh_transport, texts
 from tests.support.node import PASSWORD
-from tests.support.owner import CHAINS, member, stored_keys, write
+from tests.support.owner import CHAINS, DATA, member, stored_keys, write
 from tests.support.paths import LONG
+from tests.support.restconf import XML
+from tests.support.waiting import wait_until
 
 KEYS = 100_000 if LONG else 2_000
 SESSIONS = 100 if LONG else 20
@@ -112,6 +114,22 @@ def test_a_storm_of_bad_logins(node):
     assert set(statuses) == {b"401"}
     assert node.log.count("\n") - lines < 10 + (time.monotonic() - began) / 2
     assert megabytes(node) < before + 100
+
+
+def test_refused_requests_leave_nothing_behind(node):
+    unknown = b"<a>%b</a>" % (b"<b/>x" * 200_000)
+    keys = "".join(f"<key><key-id>{number}</key-id></key>" for number in range(10))
+    # Each is large, and is refused only once it has become a tree.
+    invalid = in_chains(
+        f"<key-chain><name>x</name><description>{'x' * 9_000_000}</description>{keys}</key-chain>"
+    )
+    before = megabytes(node)
+    with Client(node.netconf_port, "admin", PASSWORD) as client:
+        for _ in range(5):
+            reply = node.http.patch(DATA, content=unknown, headers={"content-type": XML})
+            assert reply.status_code == 400
+            assert texts(client.ask(edit_config(invalid)), "error-tag")
+    wait_until(lambda: megabytes(node) < before + 30, "the memory to be given back")
 
 
 def test_a_bulk_load_over_each_protocol(node):

@@ -72,6 +72,11 @@ class YangError(Exception):
         self.edit: int | None = None
         """Which of a request's edits failed, counted from 0, if one of them did."""
 
+    def bare(self) -> YangError:
+        """Drop the frames, which hold the parsed request and are often in a cycle with us."""
+        self.__traceback__ = self.__context__ = None
+        return self
+
     def __str__(self) -> str:
         from keyturn.engine.paths import format_path  # paths raises this error
 

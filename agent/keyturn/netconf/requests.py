@@ -107,9 +107,7 @@ def decode_request(caller: Caller, message: bytes, limits: Limits) -> Request:
         attributes = echoed_attributes(rpc)
         return Request(attributes, _work(caller, _operation_element(rpc)))
     except YangError as error:
-        # A traceback would keep the parsed message in memory.
-        refusal = error.with_traceback(None)
-        refusal.__context__ = None
+        refusal = error.bare()
     except Exception as error:
         refusal = internal_error(error)
     return Request(salvaged_attributes(message) if attributes is None else attributes, refusal)

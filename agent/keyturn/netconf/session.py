@@ -168,7 +168,7 @@ class NetconfSession:
 
     def _refusal(self, *errors: Exception) -> bytes:
         self._count(Count.OUT_RPC_ERRORS)
-        known = (e if isinstance(e, YangError) else internal_error(e) for e in errors)
+        known = (e.bare() if isinstance(e, YangError) else internal_error(e) for e in errors)
         return b"".join(rpc_error(error, base_1_1=self._decoder.chunked) for error in known)
 
     @property

@@ -61,7 +61,7 @@ class Application:
                 raise too_busy("The server is sending other large replies.")
             return response
         except YangError as error:
-            return refusal(error, request.preferred or JSON)
+            return refusal(error.bare(), request.preferred or JSON)
         except Exception as error:
             _log_fault(error)
             fault = HttpError(500, "The server failed. Its log says where.", Tag.OPERATION_FAILED)

@@ -96,7 +96,7 @@ class Editing:
                 yang_patch.patch_status, self._schema.modules[yang_patch.MODULE], patch, encoding
             )
             if patch.error:
-                return status(patch.error)
+                return status(patch.error.bare())
             try:
                 outcome = await self._apply(request, target, [*checks, *patch.edits])
             except HttpError:
@@ -106,7 +106,7 @@ class Editing:
                     error.edit -= len(checks)
                     if error.edit < 0:
                         raise
-                return status(error)
+                return status(error.bare())
         response = status()
         response.headers = self._stamp(request, target, target.path, outcome)
         return response
