@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from logging import DEBUG
+from math import inf
 from typing import NamedTuple
 
 from keyturn_datapath.rift import counters as c
@@ -51,6 +52,7 @@ class Channel:
         self.nonces = nonces
         self.counters = c.Counters()
         self.faults = Faults(shared.identity.system_id, name, self.explain, shared.emit)
+        self.origin_refused_at = -inf
         self._shared = shared
         self._sent_numbers: dict[tuple[int, str], int] = {}
         self._received_numbers: dict[tuple[int, str], int] = {}
@@ -96,6 +98,8 @@ class Channel:
             self._count(verdict, data, source, now)
             return verdict
         failure, key_id = verdict
+        if failure not in OUTER_FAILURES:
+            self.origin_refused_at = now.monotonic
         if key_id:
             keys = self.keys if failure in OUTER_FAILURES else self._shared.origin_keys
             keys.count_rejected(key_id)

@@ -10,6 +10,7 @@ from keyturn_datapath.rift.channel import Shared
 from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.codec import encode
 from keyturn_datapath.rift.database import Database, Entry
+from keyturn_datapath.rift.distrust import Distrust
 from keyturn_datapath.rift.flood_queues import HEADERS_PER_PACKET, FloodQueues
 from keyturn_datapath.rift.link import Link
 from keyturn_datapath.rift.origination import Originator
@@ -54,6 +55,7 @@ def _is_legal(tie_id: TieId) -> bool:
 class Flooder:
     def __init__(self, shared: Shared, database: Database, originator: Originator) -> None:
         self.queues: dict[str, FloodQueues] = {}
+        self.distrust = Distrust()
         self._shared, self._database, self._originator = shared, database, originator
         #: The neighbours that have something to be sent, and when.
         self._due: dict[FloodQueues, float] = {}
@@ -170,6 +172,8 @@ class Flooder:
         else:
             entry = Entry(tie, accepted.body, origin, now + lifetime, reduced)
             self._database.put(entry)
+            if tie_id.tietype == TieType.NODE:
+                self.distrust.take_node_tie(tie_id.originator)
             self.flood(entry, queues.peer.system_id)
 
     def _take_tide(self, queues: FloodQueues, tide: Tide, now: float) -> None:
@@ -213,6 +217,8 @@ class Flooder:
         elif scopes.requests(tie_id, queues.side, queues.peer.system_id):
             if self._database.has_room(tie_id, 0):
                 queues.request(theirs)
+                if (tie_id.originator, tie_id.tietype) == (queues.peer.system_id, TieType.NODE):
+                    self.distrust.await_node_tie(tie_id.originator, now)
         elif tie_id.direction == Direction.NORTH and queues.side is Side.NORTH:
             queues.settle(tie_id)
             # A TIDE from the north lists the whole fabric. Only nodes south of us concern us.

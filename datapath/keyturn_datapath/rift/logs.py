@@ -33,6 +33,14 @@ def _about(peer: str, data: bytes) -> dict[str, object]:
     return fields | {"bytes": len(data)}
 
 
+def log_distrust(node: int, neighbor: int, begins: bool) -> None:
+    if begins:
+        cause = json.dumps("its TIEs fail origin authentication, so no route leads through it")
+        _line(logging.WARNING, "distrust", node, None, neighbor=neighbor, cause=cause)
+    else:
+        _line(logging.INFO, "distrust-ended", node, None, neighbor=neighbor)
+
+
 def log_packet(
     way: str, node: int, interface: str, kind: str, peer: str, data: bytes, tie: TieHeader | None
 ) -> None:

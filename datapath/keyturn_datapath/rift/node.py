@@ -23,6 +23,7 @@ from keyturn_datapath.rift.database import Database
 from keyturn_datapath.rift.events import Event
 from keyturn_datapath.rift.flooding import Flooder, Unusable
 from keyturn_datapath.rift.link import Device, Link, send_key_change
+from keyturn_datapath.rift.logs import log_distrust
 from keyturn_datapath.rift.nonces import Nonces
 from keyturn_datapath.rift.origination import Originator
 from keyturn_datapath.rift.packets import (
@@ -33,7 +34,7 @@ from keyturn_datapath.rift.packets import (
     Lie,
     TieType,
 )
-from keyturn_datapath.rift.routing import Planner
+from keyturn_datapath.rift.routing import Planner, adjacencies
 from keyturn_datapath.rift.scopes import Side
 from keyturn_datapath.rift.selection import KeyRing, resolve
 from keyturn_datapath.rift.state import LinkState
@@ -165,7 +166,8 @@ class Node:
         self.send_lies(now)
         if self._node_tie_stale and clock >= self._node_tie_at:
             self._node_tie_stale, self._node_tie_at = False, clock + _NODE_TIE_PAUSE
-            element = node_element(self.shared.identity, self.config.overload, self.links.values())
+            me, distrusted = self.shared.identity, self.flooder.distrust.nodes
+            element = node_element(me, self.config.overload, self.links.values(), distrusted)
             plane = self.routing.outcome.same_plane_tofs
             self._originator.advertise_node(element._replace(same_plane_tofs=plane))
         for entry in self._originator.originate(clock):
@@ -193,10 +195,15 @@ class Node:
         for link in self.links.values():
             link.channel.faults.report(now)
         self.flooder.tick(now.monotonic)
+        distrust = self.flooder.distrust
+        for neighbor in distrust.review(self.links.values(), now.monotonic):
+            log_distrust(self.config.system_id, neighbor, neighbor in distrust.nodes)
+            self._topology_changed()
 
     def _route(self, clock: float) -> None:
         old = self.routing.outcome
-        new = self.routing.run(self.shared.identity, self.config, self.links.values(), clock)
+        usable = adjacencies(self.links.values(), self.flooder.distrust.nodes)
+        new = self.routing.run(self.shared.identity, self.config, usable, clock)
         for tietype, metrics in new.south_ties.items():
             self._originator.advertise_prefixes(Direction.SOUTH, tietype, metrics)
         self._node_tie_stale |= new.same_plane_tofs != old.same_plane_tofs

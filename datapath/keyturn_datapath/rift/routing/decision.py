@@ -1,6 +1,6 @@
 """One run of every algorithm, in the order in which they depend on each other."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from keyturn_datapath.rift.adjacency import Identity
@@ -15,7 +15,7 @@ from keyturn_datapath.rift.packets import (
 )
 from keyturn_datapath.rift.prefix import Prefix
 from keyturn_datapath.rift.routing.default_route import DISCARD, originated_defaults
-from keyturn_datapath.rift.routing.negative import fallen_prefixes, negative_routes
+from keyturn_datapath.rift.routing.negative import fallen_prefixes, lost_prefixes, negative_routes
 from keyturn_datapath.rift.routing.north_spf import north_routes
 from keyturn_datapath.rift.routing.positive import positive_disaggregation
 from keyturn_datapath.rift.routing.repeaters import flood_repeaters
@@ -45,7 +45,7 @@ class Outcome:
     same_plane_tofs: tuple[int, ...] | None = None
 
 
-def adjacencies(links: Iterable[Link]) -> list[Adjacency]:
+def adjacencies(links: Iterable[Link], distrusted: Container[int]) -> list[Adjacency]:
     return [
         Adjacency(
             link.name,
@@ -59,7 +59,7 @@ def adjacencies(links: Iterable[Link]) -> list[Adjacency]:
             or able.ipv4_forwarding_capable is not False,
         )
         for link in links
-        if (peer := link.three_way)
+        if (peer := link.three_way) and peer.system_id not in distrusted
     ]
 
 
@@ -92,7 +92,7 @@ def compute(
                 tietype = TieType.POSITIVE_EXTERNAL_DISAGGREGATION_PREFIX
             south[tietype][prefix] = route.metric
         if defaults:
-            lost = [prefix for prefix, hole in holes.items() if not hole.next_hops]
+            lost = lost_prefixes(topology, holes)
             lost += fallen_prefixes(topology, paths, routes) if me.top_of_fabric else []
             south[TieType.NEGATIVE_DISAGGREGATION_PREFIX] = {
                 prefix: INFINITE_DISTANCE for prefix in lost if prefix.length

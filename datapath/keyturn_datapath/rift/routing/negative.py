@@ -7,7 +7,8 @@ from functools import cache
 from keyturn_datapath.rift.packets import TOP_OF_FABRIC_LEVEL, Direction, TieType
 from keyturn_datapath.rift.prefix import Prefix
 from keyturn_datapath.rift.routing.attachment import Path
-from keyturn_datapath.rift.routing.routes import Covers, Route, RouteType, name_nodes
+from keyturn_datapath.rift.routing.north_spf import parent_routes
+from keyturn_datapath.rift.routing.routes import NORTHBOUND, Covers, Route, RouteType
 from keyturn_datapath.rift.routing.south_spf import NORTH_PREFIX_TIES
 from keyturn_datapath.rift.routing.topology import Topology
 from keyturn_datapath.rift.scopes import Side
@@ -42,10 +43,11 @@ def fallen_prefixes(
 def negative_routes(topology: Topology, routes: Mapping[Prefix, Route]) -> dict[Prefix, Route]:
     """For each negative prefix, its covering route without the nodes that cannot reach it.
 
-    One with no next hop left is a discard route, and is advertised further south.
+    One with no next hop left is a discard route.
     """
     deniers: defaultdict[Prefix, set[int]] = defaultdict(set)
-    for node in topology.neighbors[Side.NORTH] | topology.neighbors[Side.EAST_WEST]:
+    # Only a node without parents follows the default route of an east-west neighbour.
+    for node in topology.neighbors[Side.NORTH] or topology.neighbors[Side.EAST_WEST]:
         tietype = TieType.NEGATIVE_DISAGGREGATION_PREFIX
         for prefix, _ in topology.prefixes(Direction.SOUTH, node, tietype):
             if prefix not in routes:
@@ -54,40 +56,38 @@ def negative_routes(topology: Topology, routes: Mapping[Prefix, Route]) -> dict[
         return {}
 
     @cache
-    def punch(cover: Prefix, inherited: Route, nodes: frozenset[int]) -> Route | None:
-        if nodes.isdisjoint(hop.neighbor for hop in inherited.next_hops):
-            return None
-        unaware = _unaware(topology, nodes)
-        hops = tuple(hop for hop in inherited.next_hops if hop.neighbor not in nodes | unaware)
-        source = f"Follows {cover}" if hops else f"Dropped: no next hop of {cover} is left"
-        if unaware:
-            source += f", without {name_nodes(unaware)} (short of ring links) and"
-        source += f"{'' if unaware else ','} without those that disaggregate it negatively:"
+    def detours(nodes: frozenset[int]) -> Mapping[Prefix, Route]:
+        return parent_routes(topology, without=nodes).routes
+
+    @cache
+    def punch(cover: Prefix, nodes: frozenset[int]) -> Route:
+        inherited = routes[cover]
+        hops = tuple(hop for hop in inherited.next_hops if hop.neighbor not in nodes)
+        # The RFC would drop the traffic here, although a costlier parent may deliver it.
+        if not hops and (detour := detours(nodes).get(cover)):
+            inherited, hops = detour, detour.next_hops
+        fate = f"Follows {cover}, except where" if hops else f"Cannot follow {cover}, as"
+        source = f"{fate} it is negatively disaggregated by"
         return Route(RouteType.NEGATIVE_SOUTH_PREFIX, inherited.metric, hops, source, nodes)
 
-    covers = Covers([*routes, *deniers])
+    covers, positive = Covers([*routes, *deniers]), Covers(routes)
     holes: dict[Prefix, Route] = {}
     for prefix in sorted(deniers, key=lambda prefix: prefix.length):
-        cover = covers.longest(prefix, prefix.length - 1)
-        while cover and cover not in routes and cover not in holes:
-            cover = covers.longest(cover, cover.length - 1)
-        if cover is not None:
-            inherited = holes.get(cover) or routes[cover]
-            if hole := punch(cover, inherited, frozenset(deniers[prefix])):
-                holes[prefix] = hole
+        cover = positive.longest(prefix, prefix.length - 1)
+        if cover is not None and routes[cover].type in NORTHBOUND:
+            outer = holes.get(covers.longest(prefix, prefix.length - 1) or cover)
+            nodes = deniers[prefix].union(outer.advertisers if outer else ())
+            holes[prefix] = punch(cover, frozenset(nodes))
     return holes
 
 
-def _unaware(topology: Topology, deniers: frozenset[int]) -> set[int]:
-    """The top-of-fabric parents whose silence about a fallen leaf does not mean they reach it.
+def lost_prefixes(topology: Topology, holes: Mapping[Prefix, Route]) -> list[Prefix]:
+    """The negative prefixes to pass further south.
 
-    With its ring broken, a parent may never hear of the leaf. If it did reach the leaf while
-    another parent does not, it would disaggregate positively, and that route would be preferred.
+    The RFC waits for every parent. But at the top, one whose ring is broken may never hear of the
+    fallen leaf, and if it did reach what another cannot, it would have disaggregated positively.
+    So there, one denial speaks for all.
     """
-    rings = {
-        node: len(parent.vertex.peers())
-        for node, parent in topology.neighbors[Side.NORTH].items()
-        if parent.vertex.level == TOP_OF_FABRIC_LEVEL
-    }
-    most = max((rings.get(node, 0) for node in deniers), default=0)
-    return {node for node, links in rings.items() if links < most} - deniers
+    parents = topology.neighbors[Side.NORTH].items()
+    tops = {node for node, parent in parents if parent.vertex.level == TOP_OF_FABRIC_LEVEL}
+    return [p for p, hole in holes.items() if not hole.next_hops or tops & hole.advertisers]

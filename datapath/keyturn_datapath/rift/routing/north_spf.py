@@ -1,6 +1,6 @@
 """Routes from the South TIEs of parents and east-west neighbours (RFC 9692, 6.4.1)."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 
 from keyturn_datapath.rift.packets import Direction, TieType
 from keyturn_datapath.rift.prefix import Prefix
@@ -20,11 +20,17 @@ _SOUTH_PREFIX_TIES = {
 }
 
 
-def north_routes(topology: Topology, own: Iterable[Prefix]) -> Mapping[Prefix, Route]:
+def parent_routes(topology: Topology, without: Container[int] = ()) -> Table:
     table = Table()
-    for parent in topology.neighbors[Side.NORTH].values():
-        for prefix, route in _offers(topology, parent, "from the north"):
-            table.offer(prefix, route)
+    for node, parent in topology.neighbors[Side.NORTH].items():
+        if node not in without:
+            for prefix, route in _offers(topology, parent, "from the north"):
+                table.offer(prefix, route)
+    return table
+
+
+def north_routes(topology: Topology, own: Iterable[Prefix]) -> Mapping[Prefix, Route]:
+    table = parent_routes(topology)
     if beside := topology.neighbors[Side.EAST_WEST].values():
         covers = Covers(prefix for prefix in (*table.routes, *own) if prefix.length)
         for neighbor in beside:

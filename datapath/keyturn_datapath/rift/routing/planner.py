@@ -6,8 +6,8 @@ from math import inf
 from keyturn_datapath.rift.adjacency import Identity
 from keyturn_datapath.rift.config import NodeConfig
 from keyturn_datapath.rift.database import Database
-from keyturn_datapath.rift.link import Link
-from keyturn_datapath.rift.routing.decision import Outcome, adjacencies, compute
+from keyturn_datapath.rift.routing.decision import Outcome, compute
+from keyturn_datapath.rift.routing.topology import Adjacency
 
 #: The pause after a run grows with its size, so that routing takes a bounded share of the time.
 _PAUSE, _PAUSE_PER_ROUTE, _PAUSE_PER_TIE = 0.02, 5e-6, 5e-5
@@ -28,9 +28,11 @@ class Planner:
     def deadline(self) -> float:
         return inf if self._version == self._database.content_version else self._not_before
 
-    def run(self, me: Identity, config: NodeConfig, links: Iterable[Link], now: float) -> Outcome:
+    def run(
+        self, me: Identity, config: NodeConfig, links: Iterable[Adjacency], now: float
+    ) -> Outcome:
         ties = [entry.tie for entry in self._database]
-        self.outcome = compute(me, config, adjacencies(links), ties, self._salt)
+        self.outcome = compute(me, config, links, ties, self._salt)
         self._version = self._database.content_version
         pause = _PAUSE + _PAUSE_PER_ROUTE * len(self.outcome.routes) + _PAUSE_PER_TIE * len(ties)
         self._not_before = now + pause

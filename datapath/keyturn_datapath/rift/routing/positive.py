@@ -4,16 +4,16 @@ The rule for southbound routes is RFC 9692, 6.5.1. The others close gaps that it
 path exists and traffic is dropped all the same. All advertise only what this node can deliver.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from functools import cache
 
+from keyturn_datapath.rift.packets import TOP_OF_FABRIC_LEVEL
 from keyturn_datapath.rift.prefix import Prefix
-from keyturn_datapath.rift.routing.routes import Route, RouteType
-from keyturn_datapath.rift.routing.topology import Sibling, Topology
+from keyturn_datapath.rift.routing.routes import NORTHBOUND, Route, RouteType
+from keyturn_datapath.rift.routing.topology import Sibling, Topology, Vertex
 from keyturn_datapath.rift.scopes import Side
 
 _SOUTHBOUND = (RouteType.NORTH_PREFIX, RouteType.NORTH_EXTERNAL_PREFIX)
-_NORTHBOUND = (RouteType.SOUTH_PREFIX, RouteType.SOUTH_EXTERNAL_PREFIX)
 
 
 def positive_disaggregation(
@@ -24,7 +24,13 @@ def positive_disaggregation(
         return {}
     siblings = [each for each in topology.siblings.values() if not each.vertex.overload]
     if not has_default and _strands_a_child(topology, siblings):
-        return {p: route for p, route in routes.items() if p.length}
+        # An east-west neighbour hears this too, and must not be offered its own routes back.
+        beside = topology.neighbors[Side.EAST_WEST].keys()
+        return {
+            prefix: route
+            for prefix, route in routes.items()
+            if prefix.length and beside.isdisjoint(hop.neighbor for hop in route.next_hops)
+        }
     if not siblings:
         return {}
     is_needed = cache(_rule(topology, siblings))
@@ -32,8 +38,8 @@ def positive_disaggregation(
 
 
 def _rule(topology: Topology, siblings: list[Sibling]) -> Callable[[Route], bool]:
-    parents = topology.neighbors[Side.NORTH]
-    plane = set(parents).union(*(parent.vertex.same_plane for parent in parents.values()))
+    parents = {node: parent.vertex for node, parent in topology.neighbors[Side.NORTH].items()}
+    plane = set(parents).union(*(parent.same_plane for parent in parents.values()))
     children = {sibling.children for sibling in siblings}
     uplinks = {frozenset(sibling.vertex.parents()) for sibling in siblings}
 
@@ -44,14 +50,26 @@ def _rule(topology: Topology, siblings: list[Sibling]) -> Callable[[Route], bool
         if route.type is RouteType.LOCAL_PREFIX:
             # A sibling reaches this node's own prefixes only through a parent of both.
             return any(theirs.isdisjoint(parents) for theirs in uplinks)
-        if route.type in _NORTHBOUND and via <= parents.keys():
-            # Parents disaggregated it, and a sibling in their plane has a link to none of them.
-            return any(
-                via.isdisjoint(theirs) and not plane.isdisjoint(theirs) for theirs in uplinks
-            )
+        if route.type in NORTHBOUND and via <= parents.keys():
+            advertisers = [parents[node] for node in via]
+            return any(_misses(theirs, advertisers, plane) for theirs in uplinks)
         return False
 
     return is_needed
+
+
+def _misses(uplinks: Set[int], advertisers: list[Vertex], plane: Set[int]) -> bool:
+    """Whether a sibling with these parents may not learn what `advertisers` disaggregate."""
+    if not uplinks or any(each.system_id in uplinks for each in advertisers):
+        return False
+    if not plane.isdisjoint(uplinks):
+        return True
+    # In another plane, a parent on an advertiser's ring delivers the prefix or denies it.
+    rings = [each.peers() for each in advertisers if each.level == TOP_OF_FABRIC_LEVEL]
+    if not rings or any(peers & uplinks for peers in rings):
+        return False
+    # The far side of a long ring is out of sight, but a sibling with all its uplinks meets it.
+    return len(uplinks) < len(plane) or all(len(peers) < 2 for peers in rings)
 
 
 def _strands_a_child(topology: Topology, siblings: list[Sibling]) -> bool:

@@ -26,6 +26,10 @@ class RouteType(IntEnum):
         return self.name.lower().replace("_", "-")
 
 
+#: The types of the routes that are learnt from the north or an east-west neighbour.
+NORTHBOUND = (RouteType.SOUTH_PREFIX, RouteType.SOUTH_EXTERNAL_PREFIX)
+
+
 class NextHop(NamedTuple):
     interface: str
     neighbor: int
@@ -63,10 +67,10 @@ class Route:
         return f"{self._story()}. Also {story[0].lower()}{story[1:]}, which lost: {verdict}."
 
     def _story(self) -> str:
-        return f"{self.source} {name_nodes(self.advertisers)}" if self.advertisers else self.source
+        return f"{self.source} {_name_nodes(self.advertisers)}" if self.advertisers else self.source
 
 
-def name_nodes(system_ids: Iterable[int]) -> str:
+def _name_nodes(system_ids: Iterable[int]) -> str:
     names = [str(system_id) for system_id in sorted(system_ids)]
     if len(names) > _NAMED_NODES:
         names[_NAMED_NODES - 1 :] = [f"{len(names) - _NAMED_NODES + 1} more"]

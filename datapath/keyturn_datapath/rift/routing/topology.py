@@ -75,11 +75,11 @@ class Vertex:
         cost = self.neighbors[system_id].cost
         return DEFAULT_DISTANCE if cost is None else cost if 0 < cost < INFINITE_DISTANCE else None
 
-    def parents(self) -> set[int]:
-        return {other for other, about in self.neighbors.items() if about.level > self.level}
-
     def peers(self) -> set[int]:
         return {other for other, about in self.neighbors.items() if about.level == self.level}
+
+    def parents(self) -> set[int]:
+        return {other for other, about in self.neighbors.items() if about.level > self.level}
 
 
 @dataclass(frozen=True, slots=True)
@@ -134,6 +134,8 @@ class Topology:
 
     def across(self, near: Vertex, far: int, direction: Direction) -> Vertex | None:
         """The node at the end of one of `near`'s links, if the link passes the backlink check."""
+        if near.cost_to(far) is None:
+            return None
         level = near.neighbors[far].level
         return self._confirmed(direction, far, level, near.system_id, near.level)
 
