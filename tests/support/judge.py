@@ -58,7 +58,7 @@ class Judge:
         printed = json.loads((tree and tree.print(ly.DataFormat.JSON, flags)) or "{}")
         return printed.get("depot:depot", {})
 
-    def lint(self, kind, form, document, data):
+    def lint(self, kind, form, document, data, request=None):
         """Have yanglint check an rpc's output or a notification, which the wheel cannot."""
         file = self.directory / f"message.{form.rpartition('+')[2]}"
         file.write_text(document)
@@ -66,6 +66,9 @@ class Judge:
         features = [f"-F{m['name']}:{','.join(m.get('feature', ()))}" for m in self.modules]
         files = [f"{module['name']}.yang" for module in self.modules]
         command = ["yanglint", "-t", kind, "-O", "data.json", *features, *files, file.name]
+        if request:
+            (self.directory / "request.xml").write_bytes(request)
+            command[1:1] = ["-R", "request.xml"]
         result = subprocess.run(command, cwd=self.directory, capture_output=True, text=True)
         assert result.returncode == 0, (result.stderr, document)
 

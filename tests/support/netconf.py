@@ -79,7 +79,7 @@ class DepotServer:
 
     def __init__(self, directory, *, startup=False, limits=None):
         self.directory, self.users = directory, Users()
-        self._startup, self._limits = startup, limits
+        self._startup, self.limits = startup, limits
         self._clients = []
 
     def __enter__(self):
@@ -103,7 +103,7 @@ class DepotServer:
         subscriptions = Subscriptions(self.operations)
         self._stack.callback(subscriptions.close)
         self.netconf = NetconfServer(
-            self.operations, self.users, key, subscriptions=subscriptions, limits=self._limits
+            self.operations, self.users, key, subscriptions=subscriptions, limits=self.limits
         )
         self._stack.push_async_callback(self.netconf.stop)
         self.port = await self.netconf.start("127.0.0.1", 0)
