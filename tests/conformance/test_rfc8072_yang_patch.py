@@ -135,6 +135,12 @@ def test_a_wrong_frame_is_refused(http, patch):
     error_of(http.patch(DEPOT, json={"ietf-yang-patch:yang-patch": patch}, headers=headers), 400)
 
 
+def test_a_patch_with_too_many_edits_is_refused(http, monkeypatch):
+    monkeypatch.setattr("keyturn.restconf.yang_patch.MOST_EDITS", 2)
+    assert yang_patch(http, DEPOT, *[edit("remove", "/name")] * 2).status_code == 200
+    error_of(yang_patch(http, DEPOT, *[edit("remove", "/name")] * 3), 413)
+
+
 def test_a_patch_in_xml_is_answered_in_xml(http):
     body = f"""
     <yang-patch xmlns="urn:ietf:params:xml:ns:yang:ietf-yang-patch" xmlns:d="{NAMESPACE}">

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any
 
 from lxml import etree
@@ -37,8 +38,8 @@ class Content(ABC):
     """What is inside a JSON value or an XML element. The methods raise YangError."""
 
     @abstractmethod
-    def members(self, module: Module) -> list[tuple[str, Content]]:
-        """Return the children, for the envelopes around data. The module's have plain names."""
+    def members(self, module: Module) -> Iterator[tuple[str, Content]]:
+        """Yield the children, for the envelopes around data. The module's have plain names."""
 
     @abstractmethod
     def text(self, name: str) -> str:
@@ -60,7 +61,7 @@ class Content(ABC):
 
     def inside(self, module: Module, name: str) -> Content:
         """Return the inside of the only child, which must have this name."""
-        members = self.members(module)
+        members = list(islice(self.members(module), 2))
         if [its for its, _ in members] != [name]:
             message = (
                 f"The body must be one node, {module.name}:{name} in JSON"
@@ -109,12 +110,12 @@ class JsonContent(Content):
             raise HttpError(400, "A JSON object was expected.", Tag.MALFORMED_MESSAGE)
         return self._given
 
-    def members(self, module: Module) -> list[tuple[str, Content]]:
-        return [
+    def members(self, module: Module) -> Iterator[tuple[str, Content]]:
+        return (
             (name.removeprefix(f"{module.name}:"), JsonContent(self._reader, item))
             for name, value in self._object().items()
             for item in (value if isinstance(value, list) else [value])
-        ]
+        )
 
     def text(self, name: str) -> str:
         if type(self._given) not in (str, int):
@@ -151,12 +152,12 @@ class XmlContent(Content):
         self._reader = reader
         self._inside = inside
 
-    def members(self, module: Module) -> list[tuple[str, Content]]:
+    def members(self, module: Module) -> Iterator[tuple[str, Content]]:
         own = f"{{{module.namespace}}}"
-        return [
+        return (
             (str(child.tag).removeprefix(own), XmlContent(self._reader, child))
             for child in self._inside
-        ]
+        )
 
     def text(self, name: str) -> str:
         if isinstance(self._inside, list) or len(self._inside):

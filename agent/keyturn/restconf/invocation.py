@@ -60,7 +60,7 @@ class Invocation:
 
         def read(body: Content) -> Node:
             try:
-                empty = not body.members(operation.module)
+                empty = not any(body.members(operation.module))
                 return NOTHING if empty else body.inside(operation.module, "input").node(operation)
             except YangError as error:
                 error.path = path + error.path

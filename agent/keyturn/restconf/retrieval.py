@@ -12,6 +12,7 @@ from keyturn.engine.codec.xml_writer import XmlWriter
 from keyturn.engine.content import Fields
 from keyturn.engine.entries import Entries
 from keyturn.engine.paths import Path
+from keyturn.engine.schema import SchemaNode
 from keyturn.engine.tree import NOTHING, Annotated, Annotation
 from keyturn.engine.view import Defaults
 from keyturn.operations.library import LOCATION
@@ -59,7 +60,9 @@ class Retrieval:
 
     async def get(self, request: Request, target: Target) -> Response:
         encoding, path = request.encoding(), target.path
-        plan = self._plan(target, request.query, request.origin)
+        node = path[-1].schema if path else self._schema.root
+        configured = is_configuration(path)
+        plan = self._plan(target.datastore, node, configured, request.query, request.origin)
         source = plan.query.source
         authorize_as(
             self._operations, request, "get" if source is Name.OPERATIONAL else "get-config"
@@ -77,15 +80,17 @@ class Retrieval:
                 return Response(304, headers=stamp.headers(encoding))
         return Response(200, body, data_type(encoding), stamp.headers(encoding))
 
-    def _make_plan(self, target: Target, text: bytes, origin: str) -> _Plan:
-        in_use = target.datastore is Name.OPERATIONAL
+    def _make_plan(
+        self, datastore: Name | None, node: SchemaNode, configured: bool, text: bytes, origin: str
+    ) -> _Plan:
+        in_use = datastore is Name.OPERATIONAL
         parameters = parse_query(text, (*PARAMETERS, "with-origin") if in_use else PARAMETERS)
         content = one_of(parameters, "content", CONTENTS)
         # RFC 8342 5.3: the operational datastore holds the defaults that are in use.
         basic_mode = Defaults.REPORT_ALL if in_use else Defaults.EXPLICIT
         defaults = Defaults(one_of(parameters, "with-defaults", list(Defaults)) or basic_mode)
         query = Query(
-            target.datastore or (Name.RUNNING if content == "config" else Name.OPERATIONAL),
+            datastore or (Name.RUNNING if content == "config" else Name.OPERATIONAL),
             config=content != "nonconfig",
             state=content != "config",
             defaults=defaults,
@@ -93,14 +98,12 @@ class Retrieval:
             depth=parse_depth(parameters.get("depth")),
             memo={ORIGIN: origin, LOCATION: partial(schema_location, origin)},
         )
-        configured = is_configuration(target.path)
         if "with-origin" in parameters:
             if parameters["with-origin"]:
                 raise HttpError(400, "with-origin takes no value.")
             if configured:
                 mark = query.default_mark or self._origin("default")
                 query = replace(query, origin=self._origin("intended"), default_mark=mark)
-        node = target.path[-1].schema if target.path else self._schema.root
         fields = parse_fields(node, parameters["fields"]) if "fields" in parameters else None
         return _Plan(query, fields, configured and query.config and not in_use)
 

@@ -30,6 +30,9 @@ Health = Callable[[], Awaitable[tuple[bool, Mapping[str, Any]]]]
 
 _STATUS_PAGE = Path(__file__).with_name("status")
 
+_KNOWN_TARGETS = 2048
+_LONGEST_KNOWN_PATH = 512
+
 
 @dataclass(frozen=True)
 class Route:
@@ -75,7 +78,8 @@ class Routes:
         self._editing = Editing(operations, stamps, bodies)
         self._invocation = Invocation(operations, bodies, streams)
         openapi = OpenApi(operations.schema)
-        self._target = lru_cache(256)(partial(parse_target, operations))
+        self._target = partial(parse_target, operations)
+        self._known_target = lru_cache(_KNOWN_TARGETS)(self._target)
         self._exact = {
             "/.well-known/host-meta": _read_only(host_meta, public=True),
             "/.well-known/host-meta.json": _read_only(host_meta, public=True),
@@ -110,7 +114,8 @@ class Routes:
         return Route(_not_found)
 
     async def _data(self, request: Request) -> Response:
-        target = self._target(request.path)
+        parse = self._known_target if len(request.path) <= _LONGEST_KNOWN_PATH else self._target
+        target = parse(request.path)
         if request.method not in target.methods:
             return other_method(request, target.methods)
         if request.method in READS:

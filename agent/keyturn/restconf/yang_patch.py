@@ -1,6 +1,6 @@
 """The messages of YANG Patch (RFC 8072)."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,7 @@ from keyturn.restconf.messages import Response
 from keyturn.restconf.placement import insertion
 
 MODULE = "ietf-yang-patch"
+MOST_EDITS = 100_000
 OPERATIONS = {
     "create": Operation.CREATE,
     "delete": Operation.DELETE,
@@ -45,7 +46,7 @@ class _Members:
     """The children of one of the patch's own nodes."""
 
     def __init__(
-        self, owner: str, members: list[tuple[str, Content]], known: Collection[str]
+        self, owner: str, members: Iterable[tuple[str, Content]], known: Collection[str]
     ) -> None:
         self._owner = owner
         self.by_name: dict[str, Content] = {}
@@ -74,11 +75,14 @@ class _Members:
 def read_patch(schema: Schema, base: Path, body: Content) -> Patch:
     """Return a patch of the resource at a path. Raises YangError if its frame is wrong."""
     module = schema.modules[MODULE]
-    members = body.inside(module, "yang-patch").members(module)
-    head = _Members("the patch", [m for m in members if m[0] != "edit"], ("patch-id", "comment"))
+    patch = body.inside(module, "yang-patch")
+    others = (member for member in patch.members(module) if member[0] != "edit")
+    head = _Members("the patch", others, ("patch-id", "comment"))
     patch_id = head.text("patch-id")
     entries: dict[str, _Members] = {}
-    for content in (content for name, content in members if name == "edit"):
+    for content in (content for name, content in patch.members(module) if name == "edit"):
+        if len(entries) == MOST_EDITS:
+            raise HttpError(413, f"A patch may have at most {MOST_EDITS:,} edits.", Tag.TOO_BIG)
         entry = _Members("an edit", content.members(module), _EDIT_MEMBERS)
         if entries.setdefault(edit_id := entry.text("edit-id"), entry) is not entry:
             raise HttpError(400, f"Two edits have the id {quote(edit_id)}.", Tag.BAD_ELEMENT)
