@@ -375,6 +375,18 @@ class TestErrors:
         error = error_of(http.patch(DEPOT, json={"depot:depot": members}), status)
         assert (error["error-tag"], error["error-path"]) == (tag, "/depot:depot" + path)
 
+    def test_common_mistakes_are_answered_with_the_way_out(self, http):
+        patch = {"ietf-yang-patch:yang-patch": {"patch-id": "p"}}
+        for reply, status, advice in [
+            (http.patch(DEPOT, json={"name": "bare"}), 400, '{"depot:depot": ...}'),
+            (http.put(f"{DEPOT}/bay=north", json=NORTH), 400, '{"depot:bay": ...}'),
+            (http.patch(DEPOT, json=patch), 415, "application/yang-patch+json"),
+            (http.post(f"{DEPOT}/bay", json={"depot:bay": [NORTH]}), 405, "bay=KEY"),
+            (http.delete(f"{DEPOT}/traffic"), 405, "is state"),
+            (http.get(f"{DEPOT}/bay=north/pin"), 404, "content=config"),
+        ]:
+            assert advice in error_of(reply, status)["error-message"]
+
     def test_an_xml_request_is_refused_in_xml_with_its_prefixes_declared(self, http):
         body = f'<door xmlns="{NAMESPACE}">&lt;wide&gt;</door>'
         (error,) = xml(http.put(f"{DEPOT}/bay=north/door", content=body, headers=AS_XML))
@@ -478,6 +490,19 @@ class TestOperations:
         body = f'<input xmlns="{NAMESPACE}"><bay>south</bay></input>'
         output = xml(http.post(self.DISPATCH, content=body, headers=AS_XML))
         assert (output.tag, output[0].text) == (f"{{{NAMESPACE}}}output", "ada at south")
+
+    def test_get_schema_gives_a_module_s_text(self, http):
+        url, text = (
+            "/restconf/operations/ietf-netconf-monitoring:get-schema",
+            (MODELS / "depot.yang").read_text(),
+        )
+        body = {"ietf-netconf-monitoring:input": {"identifier": "depot", "format": "yang"}}
+        assert http.post(url, json=body).json() == {
+            "ietf-netconf-monitoring:output": {"data": text}
+        }
+        assert xml(http.post(url, json=body, headers=IN_XML))[0].text == text
+        for wrong in ({}, {"identifier": "shed"}, {"identifier": "depot", "format": "yin"}):
+            error_of(http.post(url, json={"input": wrong}), 400)
 
     def test_input_is_validated(self, http):
         assert error_of(http.post(self.DISPATCH), 400)["error-tag"] == "missing-element"

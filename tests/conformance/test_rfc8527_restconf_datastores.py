@@ -102,6 +102,10 @@ def test_an_edit_under_data_is_saved_and_one_of_running_alone_is_not(http):
     http.put(f"{DEPOT}/name", json={"depot:name": "saved"})
     http.put(f"{depot_in('running')}/name", json={"depot:name": "unsaved"})
     assert (name_in(http, "running"), name_in(http, "startup")) == ("unsaved", "saved")
+    ends = {"source": {"running": [None]}, "target": {"startup": [None]}}
+    assert netconf(http, "copy-config", **ends).status_code == 204
+    assert name_in(http, "startup") == "unsaved"
+    error_of(netconf(http, "copy-config", source=ends["source"]), 400)
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,11 @@ def _not_one() -> HttpError:
     return HttpError(400, "The body must hold exactly one node, or one entry of a list.")
 
 
+def _forms(module: Module, name: str) -> str:
+    in_xml = f'<{name} xmlns="{module.namespace}">'
+    return f'exactly one {name}: {{"{module.name}:{name}": ...}} in JSON, or {in_xml} in XML'
+
+
 class Content(ABC):
     """What is inside a JSON value or an XML element. The methods raise YangError."""
 
@@ -63,11 +68,7 @@ class Content(ABC):
         """Return the inside of the only child, which must have this name."""
         members = list(islice(self.members(module), 2))
         if [its for its, _ in members] != [name]:
-            message = (
-                f"The body must be one node, {module.name}:{name} in JSON"
-                f' or <{name} xmlns="{module.namespace}"> in XML.'
-            )
-            raise HttpError(400, message, Tag.MALFORMED_MESSAGE)
+            raise HttpError(400, f"The body must be {_forms(module, name)}.", Tag.MALFORMED_MESSAGE)
         return members[0][1]
 
     def new_child(self, root: SchemaNode, parent: Path) -> tuple[Path, Any]:
@@ -81,11 +82,16 @@ class Content(ABC):
         """Return the value of the only child, which is the one at a path. Keys may be left out."""
         target, key = path[-1]
         assert target.parent is not None
-        with _under(path[:-1]):
+        wanted = f"As the path says, the body must be {_forms(target.module, target.name)}."
+        try:
             schema, inner = self._only_child(target.parent)
+        except YangError as error:
+            if error.tag is Tag.UNKNOWN_ATTRIBUTE:
+                error.path = path
+                raise
+            raise HttpError(400, wanted, error.tag, path) from None
         if schema is not target:
-            message = f"The body must be {target.qualified}, as the path says, not {schema.name}."
-            raise HttpError(400, message, path=path)
+            raise HttpError(400, wanted, path=path)
         if schema.kind is LIST:
             with _under(path):
                 value: Any = inner.node(schema)

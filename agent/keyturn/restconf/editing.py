@@ -116,6 +116,10 @@ class Editing:
         return (inside or body).new_child(self._schema.root, parent)
 
     def _value(self, path: Path, replaces: bool, body: Content) -> Any:
+        first = next(body.members(self._schema.modules[yang_patch.MODULE]), None)
+        if first and first[0] == "yang-patch" and not (path and path[-1].schema.name == first[0]):
+            wanted = "PATCH and the Content-Type application/yang-patch+json or +xml"
+            raise HttpError(415, f"A YANG Patch must be sent with {wanted}.")
         if path:
             return body.resource(path)
         inside = body.datastore()

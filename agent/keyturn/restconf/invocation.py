@@ -2,28 +2,24 @@
 
 import orjson
 
-from keyturn.datastore.locks import Name
 from keyturn.engine.codec.json_writer import JsonWriter
 from keyturn.engine.codec.xml_writer import XmlWriter, attribute
 from keyturn.engine.errors import Tag, YangError, quote
 from keyturn.engine.paths import Path, Step
 from keyturn.engine.schema import Kind, SchemaNode
-from keyturn.engine.tree import NOTHING, Node
-from keyturn.operations.operations import Operations
+from keyturn.engine.tree import NOTHING, Node, build
+from keyturn.operations.operations import Call, Operations
 from keyturn.restconf.api_path import unquote
 from keyturn.restconf.bodies import Bodies
 from keyturn.restconf.content import Content
 from keyturn.restconf.errors import HttpError
 from keyturn.restconf.media import JSON, Encoding, data_type
 from keyturn.restconf.messages import Request, Response, other_method
+from keyturn.restconf.netconf_rpcs import NETCONF_MODULES, NETCONF_RPCS
 from keyturn.restconf.query import parse_query
 from keyturn.restconf.streams import ESTABLISH, Streams
 
 OPERATIONS = "/restconf/operations"
-
-_CANDIDATE_RPCS = ("ietf-netconf:commit", "ietf-netconf:discard-changes", "ietf-netconf:validate")
-"""What /restconf/ds/ needs of NETCONF to make use of the candidate."""
-_NETCONF_MODULES = ("ietf-netconf", "ietf-netconf-nmda", "ietf-netconf-monitoring", "notifications")
 
 
 def rpcs(root: SchemaNode) -> dict[str, SchemaNode]:
@@ -32,7 +28,7 @@ def rpcs(root: SchemaNode) -> dict[str, SchemaNode]:
         node.qualified: node
         for node in root.operations
         if node.kind is Kind.OPERATION
-        and (node.module.name not in _NETCONF_MODULES or node.qualified in _CANDIDATE_RPCS)
+        and (node.module.name not in NETCONF_MODULES or node.qualified in NETCONF_RPCS)
     }
 
 
@@ -67,36 +63,26 @@ class Invocation:
                 raise
 
         async with self._bodies.read(request, read, absent=NOTHING) as parameters:
-            if operation.qualified in _CANDIDATE_RPCS:
-                await self._on_candidate(request, path, parameters)
-                return Response(204)
-            try:
-                output = await self._operations.invoke(request.session, path, parameters)
-            except YangError as error:
-                if error.tag is Tag.DATA_MISSING and error.path == path[:-1] != ():
-                    raise HttpError(404, error.message, path=error.path) from None
-                raise
+            output = await self._run(Call(request.session, path, parameters))
         if not output or shape is None:
             return Response(204)
         if operation.qualified == ESTABLISH:
             output = self._streams.with_uri(request, shape, output)
         return Response(200, self._encode(shape, output, encoding), data_type(encoding))
 
-    async def _on_candidate(self, request: Request, path: Path, parameters: Node) -> None:
-        session, writes, operation = request.session, self._operations.writes, path[-1].schema
-        self._operations.authorize(session, path)
-        if operation.name == "validate":
-            sources = [leaf.name for leaf in parameters.get(operation / "source", ())]
-            if len(sources) != 1 or sources[0] not in list(Name):
-                raise HttpError(400, "Give candidate, running or startup as the source.")
-            await writes.validate(session, Name(sources[0]))
-        elif parameters:
-            message = "A confirmed commit needs a NETCONF session."
-            raise HttpError(501, message, Tag.OPERATION_NOT_SUPPORTED)
-        elif operation.name == "commit":
-            await writes.commit(session)
-        else:
-            await writes.discard(session)
+    async def _run(self, call: Call) -> Node:
+        operations, path = self._operations, call.path
+        operation = path[-1].schema
+        if run := NETCONF_RPCS.get(operation.qualified):
+            operations.authorize(call.session, path)
+            output = await run(operations, call)
+            return build(operation.output, output) if output and operation.output else NOTHING
+        try:
+            return await operations.invoke(call.session, path, call.input)
+        except YangError as error:
+            if error.tag is Tag.DATA_MISSING and len(path) > 1 and error.path == path[:-1]:
+                raise HttpError(404, error.message, path=error.path) from None
+            raise
 
     def _encode(self, shape: SchemaNode, output: Node, encoding: Encoding) -> bytes:
         schema, module = self._operations.schema, shape.module

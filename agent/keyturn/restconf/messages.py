@@ -105,12 +105,12 @@ def refusal(error: YangError, encoding: Encoding) -> Response:
     return Response(status_of(error), body, data_type(encoding), headers)
 
 
-def other_method(request: Request, methods: tuple[str, ...]) -> Response:
+def other_method(request: Request, methods: tuple[str, ...], hint: str = "") -> Response:
     """Answer a method that a resource does not carry out: OPTIONS, or else with a 405."""
     allowed = ", ".join((*methods, "OPTIONS"))
     headers = [(b"allow", allowed.encode())]
     if request.method != "OPTIONS":
-        message = f"This resource does not take {request.method}, only {allowed}."
+        message = f"This resource does not take {request.method}, only {allowed}. {hint}".rstrip()
         raise HttpError(405, message, Tag.OPERATION_NOT_SUPPORTED, headers=headers)
     if "PATCH" in methods:
         types = (f"application/yang-{k}+{e.value}" for k in ("data", "patch") for e in Encoding)

@@ -117,7 +117,7 @@ class Routes:
         parse = self._known_target if len(request.path) <= _LONGEST_KNOWN_PATH else self._target
         target = parse(request.path)
         if request.method not in target.methods:
-            return other_method(request, target.methods)
+            return other_method(request, target.methods, target.why_read_only)
         if request.method in READS:
             return await self._retrieval.get(request, target)
         if target.is_action:

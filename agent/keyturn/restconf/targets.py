@@ -31,6 +31,14 @@ class Target:
     def is_action(self) -> bool:
         return bool(self.path) and self.path[-1].schema.kind is Kind.OPERATION
 
+    @property
+    def why_read_only(self) -> str:
+        if not self.is_action and not is_configuration(self.path):
+            return "It is state."
+        if is_whole_list(self.path):
+            return f"Name one entry, as {self.path[-1].schema.name}=KEY, or edit the list's parent."
+        return ""
+
 
 def methods_of(path: Path) -> tuple[str, ...]:
     """Return the methods that a resource under /restconf/data takes, but for OPTIONS."""

@@ -3,11 +3,14 @@
 import base64
 import json
 import socket
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from http.client import HTTPResponse
 
 import pytest
 
+from keyturn.restconf import bodies
 from keyturn.restconf.limits import MIB, Limits
 from tests.support.depot import NAMESPACE
 from tests.support.restconf import DEPOT, JSON, LOGIN, VALUES, XML, error_of, serving
@@ -127,6 +130,25 @@ def test_a_body_that_is_cut_short_changes_nothing(server):
     with server.connect() as connection:
         connection.sendall(put(f"{VALUES}/i8", len(body) + 1) + body)
     error_of(server.http.get(f"{VALUES}/i8"), 404)
+
+
+def test_others_are_answered_while_a_large_body_is_parsed(server, monkeypatch):
+    parse, begun, go_on = bodies.parse_json, threading.Event(), threading.Event()
+
+    def slow_parse(body):
+        if len(body) > MIB:
+            begun.set()
+            assert go_on.wait(60)
+        return parse(body)
+
+    monkeypatch.setattr(bodies, "parse_json", slow_parse)
+    with ThreadPoolExecutor(1) as thread, server.client() as loader:
+        load = thread.submit(loader.put, f"{VALUES}/text", json={"depot:text": "t" * MIB})
+        assert begun.wait(60)
+        assert server.http.put(f"{VALUES}/flag", json={"depot:flag": True}).is_success
+        assert server.http.get(f"{VALUES}/flag").json() == {"depot:flag": True}
+        go_on.set()
+        assert load.result().is_success
 
 
 def test_connections_that_never_log_in_make_way_for_one_that_does(server):

@@ -30,7 +30,10 @@ def fields(limits, *, but=()):
 
 IN_THE_CODE = {
     "NETCONF": [*fields(NetconfLimits()), *constants("keyturn.netconf.connection", "_CHANNELS")],
-    "RESTCONF": fields(RestconfLimits(), but=["heartbeat_seconds"]),
+    "RESTCONF": [
+        *fields(RestconfLimits(), but=["heartbeat_seconds"]),
+        *constants("keyturn.restconf.yang_patch", "MOST_EDITS"),
+    ],
     "Documents and filters": [
         XML_LEVELS,
         *constants("keyturn.engine.codec.json_reader", "MOST_ANYDATA_LEVELS"),
