@@ -39,7 +39,9 @@ def owner_errors() -> Iterator[None]:
 def read_secret(what: str, *, twice: bool) -> str:
     """Ask on the terminal, or else take the first line of standard input."""
     try:
-        if sys.stdin.isatty():
+        if not sys.stdin:
+            secret = ""
+        elif sys.stdin.isatty():
             secret = getpass.getpass(f"{what.capitalize()}: ")
             if twice and secret != getpass.getpass("Again: "):
                 raise Failure(f"the two {what}s differ")

@@ -31,7 +31,7 @@ class Commit:
     cause: Cause = Cause.REQUEST
     time: float = field(default_factory=time.time)
     notes: dict[str, str | None] = field(default_factory=dict)
-    """Facts that `prepare` wants stored with the commit, unencrypted. None deletes one."""
+    """Facts that `prepare` wants stored with the commit. None deletes one."""
     seconds: float = 0.0
     """How long it took, once it is done."""
 

@@ -47,7 +47,8 @@ def refused(file, match, key=KEY):
         (f"REPLACE INTO data SELECT * FROM older.data WHERE {SEVEN}", "out of date"),
         (f"UPDATE data SET body = 'x' WHERE {SEVEN}", "does not decrypt"),
         ("DELETE FROM meta", "damaged"),
-        ("DROP TABLE notes", "damaged"),
+        ("DROP TABLE data", "damaged"),
+        ("DELETE FROM data WHERE CAST(name AS TEXT) LIKE 'note%'", "rows are missing"),
         ("PRAGMA user_version = 2", "newer store format 2"),
     ],
 )
