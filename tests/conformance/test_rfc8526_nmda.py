@@ -98,6 +98,7 @@ def test_state_has_no_origin(nc):
         ("<max-depth>unbounded</max-depth>", f"<depot>{BAY}</depot>"),
         (f'<xpath-filter xmlns:t="{NAMESPACE}">//t:door</xpath-filter>', bay("<door>1</door>")),
         ("<subtree-filter/>", ""),
+        ("<subtree-filter><depot/></subtree-filter>", f"<depot>{BAY}</depot>"),
     ],
 )
 def test_filters_and_depth(nc, more, expected):

@@ -87,7 +87,7 @@ def test_a_filter_that_costs_the_square_of_its_size_is_refused(serve):
 
 
 def test_large_messages_share_one_allowance_and_small_ones_need_none(serve):
-    server = serve(buffered_bytes=3 * MIB)
+    server = serve(buffered_bytes=3 * MIB, crowding_seconds=3600)
     client, large = server.connect(), long_edit(3 * MIB // 2)
 
     def is_crowded_out():
@@ -98,6 +98,19 @@ def test_large_messages_share_one_allowance_and_small_ones_need_none(serve):
 
     wait_until(is_crowded_out)
     wait_until(lambda: bare(client.ask(large)) == "<ok/>")
+
+
+def test_unread_replies_count_too_and_their_client_makes_way_in_the_end(serve):
+    server = serve(buffered_bytes=3 * MIB, crowding_seconds=3600)
+    deaf, client = server.connect(window=SMALL_WINDOW), server.connect()
+    deaf.ok(long_edit(2 * MIB))
+    deaf.ok(lock("running"))
+    deaf.send(rpc(get_config()))
+    wait_until(deaf.channel.recv_ready)
+    client.refused(get_config(), "resource-denied")
+    shorten(server, crowding_seconds=0)
+    assert len(text(client.data(get_config()), "text")) == 2 * MIB
+    wait_until(lambda: is_free(server, "running"))
 
 
 def test_a_session_too_many_is_turned_away_until_one_ends(serve):

@@ -18,7 +18,12 @@ from keyturn.engine.view import Cursor, View
 SUBTREE_STEPS = 2_000_000
 SUBTREE_NODES = 50_000
 """Each takes a kilobyte while the filter is in use."""
-_PROTOCOL_NAMESPACES = ("", NETCONF)
+_PROTOCOL_NAMESPACES = (
+    "",
+    NETCONF,
+    "urn:ietf:params:xml:ns:netconf:notification:1.0",
+    "urn:ietf:params:xml:ns:yang:ietf-netconf-nmda",
+)
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ def _from_xml(schema: Schema, parent: etree._Element) -> tuple[FilterNode, ...]:
         nodes.append(
             FilterNode(
                 name,
-                # Clients often write a filter without a namespace inside one with NETCONF's.
+                # Clients often write a filter without a namespace inside an operation with one.
                 None if namespace in _PROTOCOL_NAMESPACES else namespace,
                 text if not children and text.strip(XML_SPACE) else None,
                 xml_prefixes(schema, element),

@@ -12,7 +12,9 @@ class Limits:
     """Elements and attributes. A parsed one takes far more memory than its text."""
     hello_bytes: int = MIB
     buffered_bytes: int = 256 * MIB
-    """For the messages over 1 MiB that all sessions are receiving or waiting to have decoded."""
+    """For the messages over 1 MiB that all sessions are receiving, decoding or sending."""
+    crowding_seconds: float = 10
+    """How long a client may take over such a message while another finds no room."""
     sessions: int = 256
     waiting_connections: int = 256
     """Connections that have no session, whether they have logged in or not."""

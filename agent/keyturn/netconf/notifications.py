@@ -12,7 +12,7 @@ from keyturn.operations.events import Event
 from keyturn.subscriptions.feed import Feed, Message
 from keyturn.subscriptions.modules import PUSH
 
-_WAITING_SNAPSHOTS = 8
+_WAITING_SNAPSHOTS = 2
 """Each may hold a whole datastore, so beyond this many the newest takes the others' place."""
 
 
@@ -33,8 +33,9 @@ def _is_snapshot(message: Message) -> bool:
 class _Outlet:
     """The sink of one feed. `task` is done once the feed has ended and all of it is sent."""
 
-    def __init__(self, receiver: Receiver, schema: Schema, limit: int) -> None:
+    def __init__(self, receiver: Receiver, schema: Schema, limit: int, turn: asyncio.Lock) -> None:
         self._receiver = receiver
+        self._turn = turn
         self._schema = schema
         self._limit = limit
         self._queue: deque[Message] = deque()
@@ -61,7 +62,8 @@ class _Outlet:
             await self._stirred.wait()
             self._stirred.clear()
             while self._queue:
-                await self._receiver.notify(await self._encoded(self._queue.popleft()))
+                async with self._turn:
+                    await self._receiver.notify(await self._encoded(self._queue.popleft()))
                 await asyncio.sleep(0)
 
     async def _encoded(self, message: Message) -> bytes:
@@ -78,6 +80,8 @@ class Notifier:
         self._schema = schema
         self._limit = limit
         self._outlets: dict[Feed, _Outlet] = {}
+        self._turn = asyncio.Lock()
+        """Outlets take turns, so that only one encoded notification waits for a slow client."""
         self._new: Feed | None = None
         self._dynamic = False
 
@@ -108,7 +112,7 @@ class Notifier:
     def after_reply(self) -> None:
         if feed := self._new:
             self._new = None
-            self._outlets[feed] = _Outlet(self._receiver, self._schema, self._limit)
+            self._outlets[feed] = _Outlet(self._receiver, self._schema, self._limit, self._turn)
             feed.start(self._outlets[feed])
 
     def close(self) -> None:

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from pathlib import Path
 
+from keyturn.netconf.allowance import Allowance
 from keyturn.netconf.connection import Connections
 from keyturn.netconf.hello import capabilities
 from keyturn.netconf.limits import Limits
@@ -37,7 +38,7 @@ class NetconfServer:
         offered = capabilities(operations)
         monitor = Monitor(operations, offered)
         self._service = Service(
-            operations, subscriptions, limits, offered, monitor, Decoders(limits)
+            operations, subscriptions, limits, offered, monitor, Decoders(limits), Allowance(limits)
         )
         provide_streams(operations)
         self._connections = Connections(self._service, authenticator, host_key)

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from keyturn.engine.errors import Layer, Tag, YangError
+from keyturn.netconf.allowance import Allowance, Claim
 from keyturn.netconf.framing import Decoder, FramingError, Skipped, frame
 from keyturn.netconf.hello import BadHello, offers_chunks, server_hello
-from keyturn.netconf.limits import MIB, Limits
+from keyturn.netconf.limits import Limits
 from keyturn.netconf.monitoring import Count, Monitor
 from keyturn.netconf.notifications import Notifier
 from keyturn.netconf.replies import OK, rpc_error, rpc_reply, salvaged_attributes
@@ -44,6 +45,7 @@ class Service:
     capabilities: tuple[str, ...]
     monitor: Monitor
     decoders: Decoders
+    allowance: Allowance
     sessions: set[NetconfSession] = field(default_factory=set)
 
 
@@ -67,7 +69,6 @@ class NetconfSession:
         self._limits = service.limits
         self._stream = stream
         self._decoder = Decoder(self._limits.hello_bytes)
-        self._undecoded = 0
         self._greeted = False
         self._ending: _Ended | None = None
         self._sending = asyncio.Lock()
@@ -102,7 +103,7 @@ class NetconfSession:
         log.info("%s ended: %s", self.session, ending.complaint or ending.reason)
         self.notifier.close()
         self._stream.close(ending.complaint)
-        abandoned, self._decoder = self._held, Decoder(0)
+        abandoned, self._decoder = self._decoder.held, Decoder(0)
         try:
             await self.operations.sessions.end(self.session, ending.reason)
         finally:
@@ -125,7 +126,8 @@ class NetconfSession:
 
     async def _greet(self) -> None:
         await self._send(server_hello(self._service.capabilities, self.session.id))
-        hello = await self._receive()
+        with self._claim() as claim:
+            hello = await self._receive(claim)
         try:
             if isinstance(hello, Request):
                 raise BadHello(f"a hello may have {self._limits.hello_bytes:,} bytes")
@@ -134,24 +136,33 @@ class NetconfSession:
             raise _Ended("bad-hello", str(error)) from None
         self._decoder.limit, self._greeted = self._limits.message_bytes, True
 
+    def _claim(self) -> Claim:
+        return Claim(self._service.allowance, self._crowd_out)
+
+    def _crowd_out(self) -> None:
+        self.hang_up("timeout", "a large message took too long while others needed the room")
+
     async def _answer_one(self) -> int:
         """Return the size of the request or of the reply, whichever is larger."""
         request, size = await self._next_request()
-        reply = rpc_reply(request.attributes, await self._carry_out(request))
+        attributes = request.attributes
+        reply = rpc_reply(attributes, await self._carry_out(request))
         del request
-        await self.notifier.before_reply()
-        await self._send(reply)
+        with self._claim() as claim:
+            if not claim.grow_to(len(reply)):
+                reply = rpc_reply(attributes, self._refusal(_no_room()))
+            await self.notifier.before_reply()
+            await self._send(reply)
         self.notifier.after_reply()
         return max(size, len(reply))
 
     async def _next_request(self) -> tuple[Request, int]:
-        message = await self._receive()
-        if isinstance(message, Request):
-            return message, self._limits.message_bytes
-        self._undecoded = len(message)
-        request = await self._service.decoders.decode(self, message)
-        self._undecoded = 0
-        return request, len(message)
+        with self._claim() as claim:
+            message = await self._receive(claim)
+            if isinstance(message, Request):
+                return message, self._limits.message_bytes
+            claim.evict = None
+            return await self._service.decoders.decode(self, message), len(message)
 
     async def _carry_out(self, request: Request) -> bytes:
         outcome = request.outcome
@@ -171,24 +182,17 @@ class NetconfSession:
         known = (e.bare() if isinstance(e, YangError) else internal_error(e) for e in errors)
         return b"".join(rpc_error(error, base_1_1=self._decoder.chunked) for error in known)
 
-    @property
-    def _held(self) -> int:
-        return self._decoder.held + self._undecoded
-
-    async def _receive(self) -> bytes | Request:
+    async def _receive(self, claim: Claim) -> bytes | Request:
         """Return the next message, or the refusal of one that there is no room for."""
-        decoder, limits = self._decoder, self._limits
+        decoder = self._decoder
         while (message := decoder.take()) is None:
-            if (
-                decoder.held > MIB
-                and sum(other._held for other in self._service.sessions) > limits.buffered_bytes
-            ):
-                text = "The server is busy with other large messages. Try again shortly."
-                return _refused(decoder.skip(), Tag.RESOURCE_DENIED, text)
+            if not claim.grow_to(decoder.held):
+                return Request(salvaged_attributes(decoder.skip().head), _no_room())
             decoder.feed(await self._read())
         if isinstance(message, Skipped):
-            text = f"A message may have {limits.message_bytes:,} bytes. Send it in parts."
-            return _refused(message, Tag.TOO_BIG, text)
+            text = f"A message may have {self._limits.message_bytes:,} bytes. Send it in parts."
+            error = YangError(Tag.TOO_BIG, text, layer=Layer.RPC)
+            return Request(salvaged_attributes(message.head), error)
         return message
 
     async def _read(self) -> bytes:
@@ -219,7 +223,10 @@ class NetconfSession:
 
     async def notify(self, notification: bytes) -> None:
         try:
-            await self._send(notification)
+            with self._claim() as claim:
+                if not claim.grow_to(len(notification)):
+                    raise _Ended("other", "there is no room for a large notification")
+                await self._send(notification)
         except _Ended as ended:
             self.hang_up(ended.reason, ended.complaint)
         else:
@@ -236,5 +243,6 @@ class NetconfSession:
                 raise _Ended("timeout", f"the client read nothing for {seconds:g} s") from None
 
 
-def _refused(message: Skipped, tag: Tag, text: str) -> Request:
-    return Request(salvaged_attributes(message.head), YangError(tag, text, layer=Layer.RPC))
+def _no_room() -> YangError:
+    text = "The server is busy with other large messages. Try again shortly."
+    return YangError(Tag.RESOURCE_DENIED, text, layer=Layer.RPC)
