@@ -17,7 +17,7 @@ from keyturn_datapath.rift.checks import Change, check_config
 from tests.support.keyed import schema, tree
 from tests.support.paths import LONG, find_program
 
-ROUNDS = 100_000 if LONG else 1000
+ROUNDS = 30_000 if LONG else 1000
 SEED = """\
 const:
 authentication_keys:

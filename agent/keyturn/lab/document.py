@@ -18,6 +18,10 @@ _MAX_VALUES = 1_000_000
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TAG = "tag:yaml.org,2002:"
 _INTEGER = re.compile(r"\+?(?:(?P<octal>0[0-7_]{1,30})|0[xbo]\w{1,70}|[0-9][0-9_]{0,30})", re.ASCII)
+_UNSEEN = {
+    "\t": "indent with spaces, not tabs",
+    "\xa0": "this line or the one before has a no-break space",
+}
 
 _T = TypeVar("_T")
 
@@ -51,6 +55,8 @@ class Document:
             if error.context and error.context_mark:
                 cause += f" ({error.context.partition(chr(39))[0]}"
                 cause += f" on line {error.context_mark.line + 1})"
+            source = "".join(text.split("\n")[max(0, line - 2) : line])
+            cause += "".join(f"; {hint}" for unseen, hint in _UNSEEN.items() if unseen in source)
             raise self.mistake(line, f"this is not YAML: {cause}") from None
         except yaml.reader.ReaderError as error:
             line = text.count("\n", 0, max(0, text.find(chr(int(error.character))))) + 1

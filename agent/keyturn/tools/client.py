@@ -42,7 +42,7 @@ class Client:
 
     @classmethod
     def local(cls, directory: Path) -> "Client":
-        if (directory / "lab.json").is_file():
+        if os.path.isfile(directory / "lab.json"):
             raise ToolError(f"{directory} holds a lab. Name one node: --dir {directory}/NODE")
         return cls(str(directory), _UnixConnection(directory))
 
@@ -97,6 +97,10 @@ class Client:
             ) from None
         except (FileNotFoundError, ConnectionRefusedError):
             raise ToolError(f"No node is running at {self.place}.") from None
+        except PermissionError:
+            raise ToolError(
+                f"You may not open {self.place}. Run this as its owner, or log in with --url."
+            ) from None
         except (OSError, http.client.HTTPException) as error:
             cause = printable(getattr(error, "strerror", None) or error)
             raise ToolError(f"Cannot read from {self.place}: {cause}") from None

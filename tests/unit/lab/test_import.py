@@ -224,6 +224,11 @@ def test_a_mistake_gives_file_line_and_cause_but_no_secret(run, old, new, said):
     assert "marked-secret" not in message
 
 
+def test_an_invisible_cause_is_named(run):
+    assert "not tabs" in run(edited("        level: 1", "\tlevel: 1")).failed()
+    assert "no-break space" in run(edited("name: a", "name:\xa0a")).failed()
+
+
 def test_aliases_cannot_make_a_small_file_vast(run, monkeypatch):
     monkeypatch.setattr("keyturn.lab.document._MAX_VALUES", 1000)
     layers = "".join(f"  - &m{n + 1} {{<<: [*m{n}, *m{n}, *m{n}]}}\n" for n in range(25))
