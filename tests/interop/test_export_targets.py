@@ -208,7 +208,7 @@ def test_two_birds_in_different_zones_keep_their_adjacency_across_a_key_change(n
         after = time.time()
         next(packet for packet in ospf_key_ids(capture) if packet[0] > after + 2)
         assert full()
-    for router in zones:
-        log = (tmp_path / f"{router}.log").read_text()
+        logs = [(tmp_path / f"{router}.log").read_text() for router in zones]
+    for log in logs:
         assert len(re.findall(r"changed state from \S+ to Full", log)) == 1
         assert "from Full" not in log and "Authentication failed" not in log
