@@ -13,6 +13,28 @@ HOST = "127.0.0.1"
 NODE_ID, NEIGHBOR_ID = 1, 2
 
 
+def node_configuration(links, keys, outer, origin):
+    """A spine with `keys` as the chain `c`. Each link has its LIE ports, then its flood port."""
+    addresses = {"lie-rx-address": [HOST], "lie-tx-address": [HOST]}
+    leaves = ("lie-rx-port", "lie-tx-port", "flood-port")
+    return {
+        "ietf-key-chain:key-chains": {"key-chain": [{"name": "c", "key": keys}]},
+        "ietf-interfaces:interfaces": {
+            "interface": [{"name": name, "type": "iana-if-type:other"} for name in links]
+        },
+        "keyturn-rift:rift": {
+            "system-id": str(NODE_ID),
+            "configured-level": 1,
+            "outer-authentication": {"key-chain": "c", **outer},
+            "origin-authentication": {"key-chain": "c", **origin},
+            "interface": [
+                {"name": name, "transport": addresses | dict(zip(leaves, ports, strict=True))}
+                for name, ports in links.items()
+            ],
+        },
+    }
+
+
 class Neighbor:
     """A context manager. It is a leaf, and sends a LIE each second while it has a `key`."""
 
@@ -22,7 +44,8 @@ class Neighbor:
         #: What the node sent, as (monotonic time, whether a LIE, `Unwrapped`).
         self.heard = deque(maxlen=10_000)
         self.nonce = 0
-        self._ports = {True: node_lie_port, False: node_flood_port}
+        #: The node's ports, by whether they are for LIEs.
+        self.ports = {True: node_lie_port, False: node_flood_port}
         self._lies, self._floods = (socket.socket(type=socket.SOCK_DGRAM) for _ in range(2))
         for sock in (self._lies, self._floods):
             sock.bind((HOST, 0))
@@ -40,27 +63,9 @@ class Neighbor:
         self._floods.close()
 
     def node_configuration(self, keys, outer, origin):
-        """The JSON that joins a node to this neighbour, with `keys` as the chain `c`."""
-        transport = {
-            "lie-rx-address": [HOST],
-            "lie-tx-address": [HOST],
-            "lie-rx-port": self._ports[True],
-            "lie-tx-port": self._lies.getsockname()[1],
-            "flood-port": self._ports[False],
-        }
-        return {
-            "ietf-key-chain:key-chains": {"key-chain": [{"name": "c", "key": keys}]},
-            "ietf-interfaces:interfaces": {
-                "interface": [{"name": "e", "type": "iana-if-type:other"}]
-            },
-            "keyturn-rift:rift": {
-                "system-id": str(NODE_ID),
-                "configured-level": 1,
-                "outer-authentication": {"key-chain": "c", **outer},
-                "origin-authentication": {"key-chain": "c", **origin},
-                "interface": [{"name": "e", "transport": transport}],
-            },
-        }
+        """The JSON that joins a node to this neighbour, on the interface `e`."""
+        ports = (self.ports[True], self._lies.getsockname()[1], self.ports[False])
+        return node_configuration({"e": ports}, keys, outer, origin)
 
     def lie(self, **fields):
         port, reflected = self._floods.getsockname()[1], (NODE_ID, 1) if self.nonce else None
@@ -72,7 +77,7 @@ class Neighbor:
     def send(self, datagram, as_lie=True, ttl=1):
         with socket.socket(type=socket.SOCK_DGRAM) as sock:
             sock.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, ttl)
-            sock.sendto(datagram, (HOST, self._ports[as_lie]))
+            sock.sendto(datagram, (HOST, self.ports[as_lie]))
 
     def _run(self):
         hello_at = 0

@@ -1,10 +1,11 @@
-"""RIFT-Python's half of `packets.py`, run by that project's interpreter with its modules in reach.
+"""RIFT-Python's half of `costs.py`, run by that project's interpreter with its modules in reach.
 
 Arguments: a datagram in hex, signed by key 1, and a number of rounds. The secret is on stdin.
 """
 
 import json
 import sys
+import time
 import timeit
 from importlib import import_module
 from typing import Any
@@ -31,8 +32,11 @@ def main() -> None:
 
     assert len(encode()) >= len(datagram)
     works = {"Verify and decode": decode, "Encode and sign": encode}
-    seconds = {name: min(timeit.repeat(w, number=number, repeat=15)) for name, w in works.items()}
-    print(json.dumps({name: best / number * 1e6 for name, best in seconds.items()}))
+    seconds = {
+        name: min(timeit.repeat(w, timer=time.process_time, number=number, repeat=15))
+        for name, w in works.items()
+    }
+    print(json.dumps({name: best / number for name, best in seconds.items()}))
 
 
 if __name__ == "__main__":

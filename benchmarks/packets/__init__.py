@@ -1,0 +1,1 @@
+"""RIFT packets: what each costs, and a real node under many links and under forgeries."""
