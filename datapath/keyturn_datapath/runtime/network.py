@@ -11,9 +11,9 @@ from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.config import InterfaceConfig
 from keyturn_datapath.rift.link import Device
 from keyturn_datapath.rift.refusal import Refusal
-from keyturn_datapath.runtime.batches import BATCH, Arrival, BatchReader
 from keyturn_datapath.runtime.devices import DeviceMonitor, Probe
 from keyturn_datapath.runtime.sockets import Endpoint, Listener, SocketPlan, set_multicast_loop
+from keyturn_datapath.runtime.transfer import BATCH, Arrival, BatchReader, send
 
 #: Batches from one socket, and seconds of flooding, before timers and other threads get their turn.
 _BATCHES, _FLOODING_TIME = 8, 0.02
@@ -155,9 +155,8 @@ class Network:
         failed = []
         for datagram in datagrams:
             interface, address, port, data = datagram
-            try:
-                self._senders[interface, ":" in address].sendto(data, (address, port))
-            except (KeyError, OSError):
+            sender = self._senders.get((interface, ":" in address))
+            if sender is None or not send(sender, data, address, port):
                 failed.append(datagram)
         return failed
 

@@ -29,8 +29,7 @@ from keyturn_datapath.rift.state import (
 )
 from keyturn_datapath.runtime.network import Network, Wiring
 
-#: After each system call the router may wait this long for a busy thread to yield the interpreter.
-#: At Python's 5 ms, the hellos of a few hundred links would take longer than their hold time.
+#: How long the router, when it wakes, may wait for a busy thread to yield the interpreter.
 _SWITCH_INTERVAL = 0.0002
 #: The least time that a turn takes if it answers nothing. Forgeries then come in batches, which
 #: cost far less than waking for each.

@@ -1,16 +1,26 @@
-"""Reads many datagrams in one system call, without letting go of the interpreter.
+"""Receives and sends datagrams without letting go of the interpreter.
 
-`socket.recvmsg` lets go of it for each. While management is busy, getting it back takes longer
-than a flood of forgeries leaves between two packets: the socket overflows, and LIEs are lost.
+The socket module lets go of it for each one. While management is busy, getting it back can take
+milliseconds: a flood of forgeries then overflows the socket and takes the LIEs with it, and the
+hellos of a few hundred links take longer than their hold time.
 """
 
 import ctypes
 import mmap
 import socket
 import struct
-from ctypes import c_int, c_size_t, c_uint, c_void_p
+from ctypes import c_char_p, c_int, c_size_t, c_ssize_t, c_uint, c_void_p
+from functools import lru_cache
 
 BATCH = 64
+
+# Unlike CDLL, PyDLL keeps the interpreter during a call. These never block.
+_libc = ctypes.PyDLL(None)
+_recvmmsg, _sendto = _libc.recvmmsg, _libc.sendto
+_recvmmsg.argtypes = (c_int, c_void_p, c_uint, c_int, c_void_p)
+_sendto.argtypes = (c_int, c_char_p, c_size_t, c_int, c_char_p, c_uint)
+_sendto.restype = c_ssize_t
+_DONT_WAIT = int(socket.MSG_DONTWAIT)
 
 #: The data, its source address and port, and its TTL.
 Arrival = tuple[bytes, str, int, int]
@@ -50,9 +60,6 @@ class BatchReader:
     """For one thread, and sockets that report each packet's TTL."""
 
     def __init__(self) -> None:
-        # Unlike CDLL, PyDLL keeps the interpreter during a call. This one never blocks.
-        self._recvmmsg = ctypes.PyDLL(None).recvmmsg
-        self._recvmmsg.argtypes = (c_int, c_void_p, c_uint, c_int, c_void_p)
         # Only the pages that a datagram reaches are ever given memory.
         self._slots = mmap.mmap(-1, BATCH * _SLOT, mmap.MAP_PRIVATE)
         self._vectors, self._messages = (_Vector * BATCH)(), (_Message * BATCH)()
@@ -69,7 +76,7 @@ class BatchReader:
 
     def read(self, sock: socket.socket, family: socket.AddressFamily) -> list[Arrival]:
         """Return up to `BATCH` of the datagrams that wait."""
-        count = self._recvmmsg(sock.fileno(), self._messages, BATCH, socket.MSG_DONTWAIT, None)
+        count = _recvmmsg(sock.fileno(), self._messages, BATCH, _DONT_WAIT, None)
         slots, (first, last), arrivals = self._slots, _ADDRESS_AT[family], []
         for index in range(count):
             at = index * _SLOT
@@ -78,3 +85,18 @@ class BatchReader:
             arrivals.append((data, source, _PORT(slots, at)[0], _TTL(slots, at + _TTL_AT)[0]))
         self._octets[:] = self._unused  # The kernel has written the sizes that it used.
         return arrivals
+
+
+def send(sock: socket.socket, data: bytes, address: str, port: int) -> bool:
+    """Return whether the kernel took the datagram."""
+    target = _socket_address(address, port)
+    return bool(_sendto(sock.fileno(), data, len(data), _DONT_WAIT, target, len(target)) >= 0)
+
+
+@lru_cache(maxsize=4096)
+def _socket_address(address: str, port: int) -> bytes:
+    """struct sockaddr_in or sockaddr_in6. It has no zone: the socket is bound to its device."""
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    octets = socket.inet_pton(family, address.partition("%")[0])
+    layout = "!H4x16s4x" if family == socket.AF_INET6 else "!H4s8x"
+    return struct.pack("H", family) + struct.pack(layout, port, octets)
