@@ -117,7 +117,12 @@ def measure_forgery(key_count: int) -> None:
         floor = min(floor, seconds(lambda: hmac.digest(SECRET, covered, "sha256"), 2000))
     assert node.links["e"].channel.counters[Failure.OUTER_FINGERPRINT].packets == 4 * 15 * 2000
     figure = f"{duration(own)}, {own / floor:.1f} times one HMAC"
-    row(f"Reject a forged packet, {key_count:,} keys", figure, "3 times", own <= 3 * floor)
+    row(
+        f"Reject a forged packet, {key_count:,} keys in the chain",
+        figure,
+        "3 times",
+        own <= 3 * floor,
+    )
 
 
 def measure_forwarding() -> None:
@@ -155,6 +160,6 @@ def measure_forwarding() -> None:
 def measure(checkout: Path | None) -> None:
     measure_codec("a LIE", lie(), 1000, checkout)
     measure_codec("a 100-prefix TIE", tie(), 50, checkout)
-    measure_forgery(1)
+    measure_forgery(2)
     measure_forgery(10_000)
     measure_forwarding()

@@ -16,7 +16,7 @@ from benchmarks.table import row
 from tests.support.rift_neighbor import HOST
 from tests.support.rift_wire import wrap
 
-_RATE, _SECONDS = 20_000, 20
+_RATE, _SECONDS = 20_000, 10
 
 
 def _forge(port: int, datagram: bytes, sent: Any) -> None:

@@ -1,16 +1,20 @@
 """One node with many signed links, at rest and through a rollover."""
 
 import resource
+import threading
 import time
-from contextlib import ExitStack
 from dataclasses import replace
+from math import inf
 from pathlib import Path
-from typing import Any
+from random import Random
+from typing import Any, Self
 
 from benchmarks.packets.served import KEYS, RIFT, SELECTION, serving
 from benchmarks.table import row
+from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.config import InterfaceConfig, KeySelection, NodeConfig, Transport
-from keyturn_datapath.runtime import Router
+from keyturn_datapath.rift.node import Node
+from keyturn_datapath.runtime.network import Network
 from tests.support.fabric import key, keyed
 from tests.support.rift_neighbor import node_configuration
 from tests.support.rift_rigs import LOOPBACK, free_ports
@@ -31,6 +35,58 @@ def _leaf(index: int, ports: list[list[int]], active_key: int) -> NodeConfig:
     return replace(config, outer=selection, origin=selection)
 
 
+class _Leaves:
+    """The node's neighbours, all on one thread: a thread each would starve one another."""
+
+    def __init__(self, ports: list[list[int]]) -> None:
+        self.active_key = 1
+        self._ports = ports
+        self._network = Network()
+        configs = [_leaf(index, ports, self.active_key) for index in range(_LEAVES)]
+        interfaces = tuple(each for config in configs for each in config.interfaces)
+        self._network.install(self._network.plan(interfaces, strict=True))
+        self._nodes = [Node(config.system_id, Random(config.system_id)) for config in configs]
+        self._owners = {
+            each.name: node
+            for node, config in zip(self._nodes, configs, strict=True)
+            for each in config.interfaces
+        }
+        self._due = dict.fromkeys(self._nodes, inf)
+        self._thread = threading.Thread(target=self._run)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.active_key = 0
+        self._thread.join()
+        self._network.close()
+
+    def _take(self, name: str, data: bytes, source: str, ttl: int, is_lie: bool, now: Now) -> None:
+        node = self._owners[name]
+        node.receive(name, data, source, ttl, is_lie, now)
+        self._due[node] = now.monotonic
+
+    def _run(self) -> None:
+        configured = 0
+        while active_key := self.active_key:
+            if active_key != configured:
+                configured = active_key
+                for index, node in enumerate(self._nodes):
+                    node.configure(_leaf(index, self._ports, active_key), {}, _now())
+                    self._due[node] = 0.0
+            self._network.read(self._network.wait(0.005)[0], self._take, _now)
+            for node, due in self._due.items():
+                if due <= time.monotonic():
+                    self._due[node] = node.advance(_now())
+                    self._network.send(node.take_output()[0])
+
+
+def _now() -> Now:
+    return Now(time.monotonic(), time.time())
+
+
 def measure(directory: Path) -> None:
     """The leaves run in this process, and only the node's processor time counts."""
     limit = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
@@ -39,14 +95,7 @@ def measure(directory: Path) -> None:
     ports = [free[i : i + 4] for i in range(0, len(free), 4)]
     links = {f"e{number}": each[:3] for number, each in enumerate(ports)}
     config = node_configuration(links, [each.as_json() for each in KEYS], SELECTION, SELECTION)
-    with ExitStack() as stack:
-        served = stack.enter_context(serving(directory, config))
-        leaves = [Router() for _ in range(_LEAVES)]
-        for index, leaf in enumerate(leaves):
-            stack.callback(leaf.stop)
-            leaf.start()
-            leaf.prepare(_leaf(index, ports, 1)).apply()
-            time.sleep(1 / _LEAVES)  # Real neighbours' hellos are spread over the second.
+    with _Leaves(ports) as leaves, serving(directory, config) as served:
         served.wait_for_three_way()
         time.sleep(_SETTLING)
         began, used = time.monotonic(), served.processor_seconds()
@@ -58,8 +107,7 @@ def measure(directory: Path) -> None:
             f"{p}-authentication": {"active-key": 2} for p in ("outer", "origin")
         }
         served.node.http.patch(RIFT, json={"keyturn-rift:rift": switch}).raise_for_status()
-        for index, leaf in enumerate(leaves):
-            leaf.prepare(_leaf(index, ports, 2)).apply()
+        leaves.active_key = 2
         time.sleep(5)
         moved = sum(link.get("neighbor", {}).get("outer-key-id") == 2 for link in served.links())
         flaps, errors = served.flaps(), served.authentication_errors()

@@ -27,9 +27,8 @@ class Served:
 
     def links(self) -> list[dict[str, Any]]:
         fields = {"fields": "interface(name;state;flaps;neighbor)"}
-        links: list[dict[str, Any]]
-        links = self.node.http.get(RIFT, params=fields).json()["keyturn-rift:rift"]["interface"]
-        return links
+        reply = self.node.http.get(RIFT, params=fields).json()
+        return list(reply["keyturn-rift:rift"]["interface"])
 
     def wait_for_three_way(self) -> None:
         wait_until(lambda: all(link["state"] == "three-way" for link in self.links()), "three-way")
