@@ -12,6 +12,8 @@ from typer.testing import CliRunner
 from keyturn.cli.failure import Failure
 from keyturn.cli.main import application
 from tests.support.captures import capture_of, framed, ipv4, ipv6, pcap, pcapng, udp
+from tests.support.commands import keyturn
+from tests.support.docs import code_blocks
 from tests.support.paths import KEYTURN, LONG, SHARED, needs_shared
 from tests.support.rift_wire import UNSIGNED, WireKey, lie, prefix_tie, with_origin, wrap
 
@@ -255,3 +257,13 @@ def test_all_of_another_implementations_session_verifies(run):
     assert [packet["result"] for packet in found] == ["verified"] * 99
     origins = {p["frame"]: p["origin"]["key-id"] for p in found if p["type"] == "TIE"}
     assert origins == {11: 300, 13: 66051, 14: 66051, 21: 300}
+
+
+def test_the_manuals_commands_print_what_it_shows(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rift.pcap").write_bytes(capture_of(LIE, wrap(lie(1), WireKey(9, "other"))))
+    (tmp_path / "keys.json").write_text(json.dumps({"ietf-key-chain:key-chain": [CHAIN]}))
+    commands = code_blocks("docs/packet-tools.md")[0].splitlines()
+    everything, failed = (keyturn(*command.split()[1:]).succeeded() for command in commands)
+    assert everything.startswith(code_blocks("docs/packet-tools.md", "text")[0])
+    assert failed.startswith("2 ") and "holdtime: 3" in failed

@@ -311,3 +311,16 @@ def test_only_flood_repeaters_pass_a_tie_north_unless_they_fail_to(repeaters_fai
     fabric.run(25)
     assert len(repeaters) == 2 and advertised(fabric, "t0", 1) == prefixes(91, 1)
     assert senders > repeaters if repeaters_fail else senders == repeaters
+
+
+def test_ties_that_a_neighbour_invents_for_this_node_are_purged_and_then_forgotten():
+    fabric = line(0, 1)
+    for number in range(100, 104):
+        invented = packet(1, tie=prefix_tie(2, number=number))
+        fabric.inject("b", "a", sealed(fabric, "a", "b", invented, key(1)), on_lie_port=False)
+        fabric.run(1)
+        assert [tie.remaining_lifetime <= 300 for tie in fabric.ties("b") if tie.id[3] >= 100] == [
+            True
+        ]
+        fabric.run(600)
+    assert [tie_id.tie_nr for tie_id in fabric["b"]._originator._purged] == [103]

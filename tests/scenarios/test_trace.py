@@ -17,6 +17,7 @@ from keyturn.tools.trace import command
 from keyturn_datapath.rift.checks import Change
 from keyturn_datapath.rift.faults import DEBUG_LINES
 from tests.support.browser import chromium
+from tests.support.docs import code_blocks
 from tests.support.fabric import EPOCH, key
 from tests.support.paths import needs_program
 from tests.support.rift_rigs import line, rekey, sealed
@@ -218,3 +219,17 @@ def test_a_browser_shows_names_as_text_filters_rows_and_loads_nothing(logs):
         page.locator("details.lost summary").first.click()
         assert "It did not reach" in page.locator("details[open] p").inner_text()
     assert requests == [chart.as_uri()]
+
+
+def test_the_manuals_commands_write_charts(logs, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    logs.fabric.run(2.5)
+    logs.directory = tmp_path / "lab"
+    logs.directory.mkdir()
+    logs.records["leaf1"], logs.records["spine1"] = logs.records.pop("a"), logs.records.pop("b")
+    logs.write()
+    for command_line in code_blocks("docs/packet-tools.md")[1].splitlines():
+        assert "0 refused, 0 lost" in trace(*command_line.split()[2:]).stderr
+    whole, part = (html.parse(f"{name}.html") for name in ("trace", "part"))
+    assert whole.xpath("//header//b/text()") == ["c", "leaf1", "spine1"]
+    assert min(part.xpath("//time/text()")) == "00:00:01.000"

@@ -1,6 +1,7 @@
 """This node's own TIEs: splitting, signing, refreshing and purging them."""
 
 from collections.abc import Callable, Mapping
+from itertools import takewhile
 from math import inf
 from random import Random
 from typing import Any, Generic, TypeVar
@@ -100,7 +101,8 @@ class Originator:
         self._shared, self._database, self._random = shared, database, random
         self._wanted: dict[TieId, TieElement] = {}
         self._sequences: dict[TieId, int] = {}
-        self._purged: set[TieId] = set()
+        #: Withdrawn TIEs, oldest first, with when no copy of each can be left anywhere.
+        self._purged: dict[TieId, float] = {}
         self._stale: dict[TieId, None] = {}
         self._refresh_at = inf
         self._neighbors: Packer[int, NodeNeighbor] = Packer(_neighbor_size)
@@ -132,16 +134,14 @@ class Originator:
         tie_id, known = header.tieid, self._sequences.get(header.tieid)
         if known is None or is_later(header.seq_nr, known):
             self._sequences[tie_id] = header.seq_nr
-            self._purged.discard(tie_id)
+            self._purged.pop(tie_id, None)
         elif tie_id in self._purged and self._database.get(tie_id) is None:
             return  # Our purge, which has aged out here a moment before it does there.
         self._stale[tie_id] = None
 
     def renew_all(self) -> None:
         """Sign everything again: the origin key or the level has changed, or a refresh is due."""
-        for tie_id in [tie_id for tie_id in self._purged if self._database.get(tie_id) is None]:
-            self._purged.remove(tie_id)
-            del self._sequences[tie_id]
+        self._forget([tie_id for tie_id in self._purged if self._database.get(tie_id) is None])
         self._stale.update(dict.fromkeys([*self._wanted, *self._sequences]))
         self._refresh_at = inf
 
@@ -164,14 +164,22 @@ class Originator:
             self._sequences[tie_id] = sequence
             element = self._wanted.get(tie_id)
             lifetime = PURGE_LIFETIME if element is None else LIFETIME
-            (self._purged.add if element is None else self._purged.discard)(tie_id)
+            self._purged.pop(tie_id, None)
+            if element is None:
+                self._purged[tie_id] = now + 2 * PURGE_LIFETIME
             tie = Tie(TieHeader(tie_id, sequence), element or self._empty(tie_id, identity.level))
             payload = encode(Packet(identity.header, PacketContent(tie=tie)))
             body = seal_origin(payload, signer.id, signer.fingerprint)
             entries.append(Entry(tie, body, signer, now + lifetime))
             self._database.put(entries[-1])
         self._refresh_at = min(self._refresh_at, now + LIFETIME / 2)
+        # A neighbour can name new TIEs as ours without end, and each is purged.
+        self._forget(list(takewhile(lambda tie_id: self._purged[tie_id] <= now, self._purged)))
         return entries
+
+    def _forget(self, purged: list[TieId]) -> None:
+        for tie_id in purged:
+            del self._purged[tie_id], self._sequences[tie_id]
 
     def _want(self, direction: Direction, tietype: TieType, parts: dict[int, TieElement]) -> None:
         for tie_id in list(self._wanted):

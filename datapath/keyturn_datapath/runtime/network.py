@@ -5,6 +5,8 @@ import select
 import socket
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from heapq import merge
+from operator import itemgetter
 
 from keyturn_datapath.rift.channel import Datagram
 from keyturn_datapath.rift.clock import Now
@@ -43,6 +45,8 @@ class Network:
         if self._notices is not None:
             self._poll.register(self._notices, select.EPOLLIN)
         self._listeners: dict[int, Listener] = {}
+        #: Each interface's LIE sockets.
+        self._hearing: dict[str, list[Listener]] = {}
         self._senders: dict[tuple[str, bool], socket.socket] = {}
         self._unsettled = False
         self._reader = BatchReader()
@@ -83,7 +87,7 @@ class Network:
             if endpoint not in new:
                 self._poll.unregister(listener.socket)
                 listener.socket.close()
-        self._listeners, self._senders, self._flooding = {}, {}, None
+        self._listeners, self._hearing, self._senders, self._flooding = {}, {}, {}, None
         for endpoint, listener in new.items():
             known = old.get(endpoint)
             if known is None:
@@ -91,7 +95,9 @@ class Network:
             if known is None or known.looped != listener.looped:
                 set_multicast_loop(listener)
             self._listeners[listener.socket.fileno()] = listener
-            if not listener.for_lies:
+            if listener.for_lies:
+                self._hearing.setdefault(listener.interface.name, []).append(listener)
+            else:
                 way = (listener.interface.name, endpoint.address.version == 6)
                 self._senders.setdefault(way, listener.socket)
         served = {name for name, _ in self._senders}
@@ -125,12 +131,14 @@ class Network:
         left for the next, so that LIEs go on coming and going.
         """
         listeners = [self._listeners[fd] for fd in ready if fd in self._listeners]
-        for listener in listeners:
-            if listener.for_lies:
-                name, own_port = listener.interface.name, _own_port(listener)
-                for data, source, port, ttl in self._drain(listener):
-                    if port != own_port:
-                        take(name, data, source, ttl, True, clock())
+        for name in dict.fromkeys(each.interface.name for each in listeners if each.for_lies):
+            # In order across address families: once a link is three-way, an earlier LIE that
+            # reflects no nonce would count as a replay.
+            hearing = self._hearing[name]
+            own_port = _own_port(hearing[0])
+            for _, data, source, port, ttl in merge(*map(self._drain, hearing), key=itemgetter(0)):
+                if port != own_port:
+                    take(name, data, source, ttl, True, clock())
         flooding = self._flooding or (
             (listener.interface.name, arrival)
             for listener in listeners
@@ -138,7 +146,7 @@ class Network:
             for arrival in self._drain(listener)
         )
         self._flooding, until = None, clock().monotonic + _FLOODING_TIME
-        for name, (data, source, _, ttl) in flooding:
+        for name, (_, data, source, _, ttl) in flooding:
             take(name, data, source, ttl, False, now := clock())
             if now.monotonic >= until:
                 self._flooding = flooding

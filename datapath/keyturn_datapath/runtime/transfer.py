@@ -22,14 +22,15 @@ _sendto.argtypes = (c_int, c_char_p, c_size_t, c_int, c_char_p, c_uint)
 _sendto.restype = c_ssize_t
 _DONT_WAIT = int(socket.MSG_DONTWAIT)
 
-#: The data, its source address and port, and its TTL.
-Arrival = tuple[bytes, str, int, int]
+#: When the kernel took it in, the data, its source address and port, and its TTL.
+Arrival = tuple[tuple[int, ...], bytes, str, int, int]
 
-# Each datagram has a slot: the sender's address, then the TTL's control message, then the data.
-_NAME_SIZE, _CONTROL_SIZE, _DATA_SIZE = 32, 32, 65_535
+# Each datagram has a slot: the sender's address, two control messages, then the data.
+_NAME_SIZE, _CONTROL_SIZE, _DATA_SIZE = 32, 64, 65_535
 _DATA_AT, _SLOT = _NAME_SIZE + _CONTROL_SIZE, 17 * 4096
 _PORT = struct.Struct("!2xH").unpack_from
-_TTL, _TTL_AT = struct.Struct("i").unpack_from, _NAME_SIZE + socket.CMSG_LEN(0)
+_TIME, _TIME_AT = struct.Struct("ll").unpack_from, _NAME_SIZE + socket.CMSG_LEN(0)
+_TTL, _TTL_AT = struct.Struct("i").unpack_from, _TIME_AT + socket.CMSG_SPACE(struct.calcsize("ll"))
 _ADDRESS_AT = {socket.AF_INET: (4, 8), socket.AF_INET6: (8, 24)}
 
 
@@ -57,7 +58,7 @@ class _Message(ctypes.Structure):
 
 
 class BatchReader:
-    """For one thread, and sockets that report each packet's TTL."""
+    """For one thread, and sockets that report each packet's time and TTL."""
 
     def __init__(self) -> None:
         # Only the pages that a datagram reaches are ever given memory.
@@ -82,7 +83,8 @@ class BatchReader:
             at = index * _SLOT
             data = slots[at + _DATA_AT : at + _DATA_AT + self._lengths[index]]
             source = socket.inet_ntop(family, slots[at + first : at + last])
-            arrivals.append((data, source, _PORT(slots, at)[0], _TTL(slots, at + _TTL_AT)[0]))
+            (port,), (ttl,) = _PORT(slots, at), _TTL(slots, at + _TTL_AT)
+            arrivals.append((_TIME(slots, at + _TIME_AT), data, source, port, ttl))
         self._octets[:] = self._unused  # The kernel has written the sizes that it used.
         return arrivals
 
