@@ -36,7 +36,7 @@ def _leaf(index: int, ports: list[list[int]], active_key: int) -> NodeConfig:
 
 
 class _Leaves:
-    """The node's neighbours, all on one thread: a thread each would starve one another."""
+    """The node's neighbors, all on one thread: a thread each would starve one another."""
 
     def __init__(self, ports: list[list[int]]) -> None:
         self.active_key = 1

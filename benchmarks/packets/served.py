@@ -59,7 +59,7 @@ def serving(directory: Path, config: dict[str, Any]) -> Iterator[Served]:
 
 @contextmanager
 def with_neighbor(directory: Path) -> Iterator[tuple[Served, Any]]:
-    """A node with one three-way link, to a neighbour in this process."""
+    """A node with one three-way link, to a neighbor in this process."""
     with Neighbor(*free_ports(2)) as neighbor:
         config = neighbor.node_configuration([k.as_json() for k in KEYS], SELECTION, SELECTION)
         with serving(directory, config) as served:

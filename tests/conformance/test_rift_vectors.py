@@ -48,7 +48,7 @@ def counted(node):
 
 @pytest.fixture(scope="module")
 def receiver(tmp_path_factory):
-    """A real node, and a neighbour that says nothing of its own."""
+    """A real node, and a neighbor that says nothing of its own."""
     with Neighbor(*free_ports(2)) as neighbor, Served(tmp_path_factory.mktemp("v") / "n") as node:
         yield node.http, neighbor
 

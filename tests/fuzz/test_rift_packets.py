@@ -62,7 +62,7 @@ def test_each_unauthentic_datagram_is_counted_once_and_changes_nothing(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_node_recovers_from_a_neighbour_that_signs_nonsense(seed):
+def test_a_node_recovers_from_a_neighbor_that_signs_nonsense(seed):
     random, (fabric, samples) = Random(seed), fabric_and_samples(seed)
     for round_number in range(ROUNDS):
         parsed = envelope.parse(random.choice(samples))

@@ -17,7 +17,7 @@ def levels(fabric):
     return [fabric[name].shared.identity.level for name in fabric.members]
 
 
-def test_a_link_passes_through_each_state_and_reports_its_neighbour():
+def test_a_link_passes_through_each_state_and_reports_its_neighbor():
     fabric = line(0, 1)
     changes = fabric.events("a", AdjacencyChanged)
     assert [event.new_state.value for event in changes] == ["one-way", "two-way", "three-way"]
@@ -29,7 +29,7 @@ def test_a_link_passes_through_each_state_and_reports_its_neighbour():
 
 
 @pytest.mark.parametrize(("a", "b"), [(0, 5), (1, 2), (3, 3), (LEAF, TOP), (L2L, L2L)])
-def test_levels_that_may_be_neighbours(a, b):
+def test_levels_that_may_be_neighbors(a, b):
     assert line(a, b).all_three_way()
 
 
@@ -43,7 +43,7 @@ def test_levels_that_may_not(a, b, reason):
     assert reason in fabric.interface("a", "b").down_reason
 
 
-def test_a_leaf_keeps_only_its_highest_neighbours():
+def test_a_leaf_keeps_only_its_highest_neighbors():
     fabric = line(1, 0, 2, settle=False)
     fabric.run(5)
     assert (state(fabric, "b", "a"), state(fabric, "b", "c")) == ("one-way", "three-way")

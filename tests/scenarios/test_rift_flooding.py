@@ -152,7 +152,7 @@ def test_large_sets_are_split_to_fit_the_least_mtu_and_a_change_touches_one_tie(
     assert Counter(decoded.content.kind for _, _, decoded in seen)["TIE"] == 1
 
 
-def test_many_neighbours_and_parallel_links_fit_node_ties():
+def test_many_neighbors_and_parallel_links_fit_node_ties():
     fabric, sizes = Fabric(), []
     fabric.tap = lambda name, datagram: sizes.append(len(datagram.data))
     fabric.add("hub", NodeConfig(1000, "x" * 300, 1))
@@ -216,7 +216,7 @@ def test_a_full_database_refuses_new_ties_and_keeps_its_own_and_its_links():
     assert advertised(fabric, "b", 2) == prefixes(100)
 
 
-def test_ties_that_a_neighbour_refuses_do_not_hold_up_the_rest():
+def test_ties_that_a_neighbor_refuses_do_not_hold_up_the_rest():
     fabric = line(0, 1, 2, keys=[key(1), key(2)])
     fabric.commit(
         "c", keyed(NodeConfig(3, "c", 2, False, interfaces=fabric.config("c").interfaces), key(2))
@@ -313,7 +313,7 @@ def test_only_flood_repeaters_pass_a_tie_north_unless_they_fail_to(repeaters_fai
     assert senders > repeaters if repeaters_fail else senders == repeaters
 
 
-def test_ties_that_a_neighbour_invents_for_this_node_are_purged_and_then_forgotten():
+def test_ties_that_a_neighbor_invents_for_this_node_are_purged_and_then_forgotten():
     fabric = line(0, 1)
     for number in range(100, 104):
         invented = packet(1, tie=prefix_tie(2, number=number))

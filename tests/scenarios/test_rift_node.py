@@ -1,4 +1,4 @@
-"""A real `keyturn serve`, against a neighbour whose packets owe nothing to the router's code."""
+"""A real `keyturn serve`, against a neighbor whose packets owe nothing to the router's code."""
 
 import json
 import re
@@ -68,7 +68,7 @@ class Rig:
 
     def wait_for_key(self, key):
         self.neighbor.key = key
-        wait_until(lambda: self.link()["neighbor"]["outer-key-id"] == key.id, "the neighbour's key")
+        wait_until(lambda: self.link()["neighbor"]["outer-key-id"] == key.id, "the neighbor's key")
 
     def own_ties_signed_by(self, key):
         """Ask for the node's TIEs, and check their origin fingerprints."""

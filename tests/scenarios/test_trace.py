@@ -94,7 +94,7 @@ def test_exactly_the_lost_packets_are_marked_and_the_rest_are_paired(logs):
         f"{len(sent) - len(lost)} arrived, 0 refused, {len(lost)} lost, 0 unknown" in result.stderr
     )
     assert "TIE #2 key 1 north/1/prefix/1 (b to a)" in labels(result, "TIE")
-    assert "b: three-way (the neighbour reflects this node)" in labels(result, "event")
+    assert "b: three-way (the neighbor reflects this node)" in labels(result, "event")
 
 
 @pytest.mark.parametrize(

@@ -119,7 +119,7 @@ class Fabric:
         self._configure(name, member.config)
 
     def stop(self, name):
-        """Crash a node. Its neighbours find out when their hold times expire."""
+        """Crash a node. Its neighbors find out when their hold times expire."""
         self.members[name].node = None
 
     def cut(self, a, b=None, carrier=False):
@@ -134,7 +134,7 @@ class Fabric:
         self._wake(name, self.time)
 
     def inject(self, name, interface, data, on_lie_port=True, source=None, ttl=1):
-        """Hand a node a datagram, by default as if from its neighbour."""
+        """Hand a node a datagram, by default as if from its neighbor."""
         if source is None:
             wire = self._wire_at[name, interface]
             source = wire.address(next(e for e in wire.ends if e != (name, interface)), 4)

@@ -1,4 +1,4 @@
-"""A neighbour for a real node, on loopback, whose packets owe nothing to the router's code."""
+"""A neighbor for a real node, on loopback, whose packets owe nothing to the router's code."""
 
 import select
 import socket
@@ -63,7 +63,7 @@ class Neighbor:
         self._floods.close()
 
     def node_configuration(self, keys, outer, origin):
-        """The JSON that joins a node to this neighbour, on the interface `e`."""
+        """The JSON that joins a node to this neighbor, on the interface `e`."""
         ports = (self.ports[True], self._lies.getsockname()[1], self.ports[False])
         return node_configuration({"e": ports}, keys, outer, origin)
 

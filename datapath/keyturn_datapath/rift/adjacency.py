@@ -26,16 +26,16 @@ class LieEvent(Enum):
 
     LINK_UP = "the link came up"
     LINK_DOWN = "the link went down"
-    NEW_NEIGHBOR = "a neighbour was heard"
-    VALID_REFLECTION = "the neighbour reflects this node"
-    NEIGHBOR_DROPPED_REFLECTION = "the neighbour no longer reflects this node"
-    NEIGHBOR_CHANGED_LEVEL = "the neighbour changed its level"
-    NEIGHBOR_CHANGED_ADDRESS = "the neighbour changed its address"
-    UNACCEPTABLE_HEADER = "the neighbour's LIE is not acceptable"
+    NEW_NEIGHBOR = "a neighbor was heard"
+    VALID_REFLECTION = "the neighbor reflects this node"
+    NEIGHBOR_DROPPED_REFLECTION = "the neighbor no longer reflects this node"
+    NEIGHBOR_CHANGED_LEVEL = "the neighbor changed its level"
+    NEIGHBOR_CHANGED_ADDRESS = "the neighbor changed its address"
+    UNACCEPTABLE_HEADER = "the neighbor's LIE is not acceptable"
     MTU_MISMATCH = "the MTUs differ"
     HOLDTIME_EXPIRED = "the hold time expired"
-    MULTIPLE_NEIGHBORS = "more than one neighbour is on the link"
-    MULTIPLE_NEIGHBORS_DONE = "the wait after hearing several neighbours is over"
+    MULTIPLE_NEIGHBORS = "more than one neighbor is on the link"
+    MULTIPLE_NEIGHBORS_DONE = "the wait after hearing several neighbors is over"
     LEVEL_CHANGED = "this node changed its level"
 
 
@@ -69,7 +69,7 @@ TRANSITIONS: Mapping[LinkState, Mapping[LieEvent, LinkState]] = {
 
 @dataclass(frozen=True, slots=True)
 class Identity:
-    """What this node is, as far as its neighbours are concerned."""
+    """What this node is, as far as its neighbors are concerned."""
 
     system_id: int
     name: str | None = None
@@ -87,7 +87,7 @@ class Identity:
 
 @dataclass(slots=True)
 class Peer:
-    """The current neighbour."""
+    """The current neighbor."""
 
     system_id: int
     level: int
@@ -99,33 +99,33 @@ class Peer:
 def check_link(
     header: PacketHeader, lie: Lie, me: Identity, mtu: int
 ) -> tuple[LieEvent, str] | None:
-    """What rules a neighbour out whatever the levels are, and its offer of a level with it."""
+    """What rules a neighbor out whatever the levels are, and its offer of a level with it."""
     if header.major_version != MAJOR_VERSION:
-        return _E.UNACCEPTABLE_HEADER, f"the neighbour runs RIFT version {header.major_version}"
+        return _E.UNACCEPTABLE_HEADER, f"the neighbor runs RIFT version {header.major_version}"
     if header.sender in (0, me.system_id):
         whose = "this node's own" if header.sender else "the reserved"
-        return _E.UNACCEPTABLE_HEADER, f"the neighbour has {whose} system id {header.sender}"
+        return _E.UNACCEPTABLE_HEADER, f"the neighbor has {whose} system id {header.sender}"
     if header.level is not None and header.level > TOP_OF_FABRIC_LEVEL:
-        return _E.UNACCEPTABLE_HEADER, f"the neighbour has the impossible level {header.level}"
+        return _E.UNACCEPTABLE_HEADER, f"the neighbor has the impossible level {header.level}"
     theirs = DEFAULT_MTU if lie.link_mtu_size is None else lie.link_mtu_size
     if theirs != mtu:
-        return _E.MTU_MISMATCH, f"the neighbour's MTU is {theirs} and this link's is {mtu}"
+        return _E.MTU_MISMATCH, f"the neighbor's MTU is {theirs} and this link's is {mtu}"
     return None
 
 
 def check_levels(level: int | None, lie: Lie, me: Identity, hat: int | None) -> str | None:
-    """Why the two levels allow no adjacency. `hat` is the highest three-way neighbour's level."""
+    """Why the two levels allow no adjacency. `hat` is the highest three-way neighbor's level."""
     if level is None:
-        return "the neighbour has no level"
+        return "the neighbor has no level"
     if me.level is None:
-        return "this node has no level: none is configured, and no neighbour offers one"
+        return "this node has no level: none is configured, and no neighbor offers one"
     if me.level == LEAF_LEVEL:
         leaf_2_leaf = HierarchyIndications.LEAF_2_LEAF
         both = me.hierarchy == lie.node_capabilities.hierarchy_indications == leaf_2_leaf
         if hat is not None and level < hat and not (level == LEAF_LEVEL and both):
-            return f"this leaf has a neighbour at level {hat}, so it takes none at level {level}"
+            return f"this leaf has a neighbor at level {hat}, so it takes none at level {level}"
     elif level != LEAF_LEVEL and abs(level - me.level) > 1:
-        return f"the neighbour's level {level} is more than one from this node's {me.level}"
+        return f"the neighbor's level {level} is more than one from this node's {me.level}"
     return None
 
 
@@ -142,7 +142,7 @@ class Adjacency:
     def __init__(self, on_transition: Callable[[Transition, Now], None]) -> None:
         self.state = LinkState.DOWN
         self.peer: Peer | None = None
-        #: When the hold time, or the wait after several neighbours, ends.
+        #: When the hold time, or the wait after several neighbors, ends.
         self.deadline = inf
         self._on_transition = on_transition
 

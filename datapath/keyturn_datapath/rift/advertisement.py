@@ -17,7 +17,7 @@ from keyturn_datapath.rift.packets import (
     NodeNeighbor,
 )
 
-#: A neighbour cannot be split over TIEs, so only this many of its parallel links are listed.
+#: A neighbor cannot be split over TIEs, so only this many of its parallel links are listed.
 _LISTED_LINKS = 32
 
 

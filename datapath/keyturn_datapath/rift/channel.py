@@ -118,11 +118,11 @@ class Channel:
         return why_rejected(cause, keys, now.wall)
 
     def forget_numbers(self) -> None:
-        """A new neighbour's first packets are not out of order."""
+        """A new neighbor's first packets are not out of order."""
         self._received_numbers.clear()
 
     def _decode(self, payload: bytes) -> Packet:
-        # A neighbour at rest sends the same LIE every second.
+        # A neighbor at rest sends the same LIE every second.
         if self._last_lie is not None and self._last_lie[0] == payload:
             return self._last_lie[1]
         packet = decode(payload)

@@ -40,7 +40,7 @@ class Change:
 class InUse:
     """The keys that the fabric depends on now."""
 
-    #: The neighbour's outer key id, for each three-way interface.
+    #: The neighbor's outer key id, for each three-way interface.
     neighbors: Mapping[str, int]
     #: Gives an originator for each origin key id on a live TIE. It walks the whole database.
     live_ties: Callable[[], Mapping[int, int]]
@@ -264,7 +264,7 @@ class _Guard:
     def check_neighbors(self) -> None:
         old, new, neighbors = self._old, self._new, self._in_use.neighbors
         was = {interface.name: interface.outer for interface in old.interfaces}
-        # One interface stands for all that have the same selections and the same neighbour key.
+        # One interface stands for all that have the same selections and the same neighbor key.
         links = {
             (was[each.name], each.outer, neighbors[each.name]): each
             for each in reversed(new.interfaces)
@@ -275,7 +275,7 @@ class _Guard:
             before = self._keys(old, resolve(old.outer, old_outer))
             after = self._keys(new, binding.selection)
             self._check_staged(before, after, f"on the three-way link {interface.name!r}")
-            user = f"the three-way neighbour on {interface.name!r} signs with it"
+            user = f"the three-way neighbor on {interface.name!r} signs with it"
             self._check_still_accepted(binding, before, after, key_id, user)
         if not links:
             return

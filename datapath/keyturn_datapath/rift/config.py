@@ -75,7 +75,7 @@ class InterfaceConfig:
 class NodeConfig:
     system_id: int
     name: str | None = None
-    #: None derives the level from the neighbours' offers.
+    #: None derives the level from the neighbors' offers.
     configured_level: int | LevelFlag | None = None
     protect_adjacencies: bool = True
     install_routes: bool = False

@@ -1,6 +1,6 @@
-"""Neighbours whose outer key is right and whose origin key is wrong.
+"""Neighbors whose outer key is right and whose origin key is wrong.
 
-Such a link stays three-way, and the TIEs that the neighbour signed before would go on attracting
+Such a link stays three-way, and the TIEs that the neighbor signed before would go on attracting
 traffic for a week, although it may have lost every route. So the link is taken out of routing.
 """
 
@@ -12,7 +12,7 @@ from keyturn_datapath.rift.link import Link
 
 class Distrust:
     def __init__(self) -> None:
-        #: The neighbours whose Node TIE has been asked for in vain for a hold time.
+        #: The neighbors whose Node TIE has been asked for in vain for a hold time.
         self.nodes: frozenset[int] = frozenset()
         self._awaited_since: dict[int, float] = {}
 
@@ -23,7 +23,7 @@ class Distrust:
         self._awaited_since.pop(originator, None)
 
     def review(self, links: Iterable[Link], now: float) -> frozenset[int]:
-        """Returns the neighbours that have joined or left `nodes`."""
+        """Returns the neighbors that have joined or left `nodes`."""
         old, awaited, self._awaited_since = self.nodes, self._awaited_since, {}
         nodes = set()
         for link in links if awaited else ():

@@ -1,4 +1,4 @@
-"""What waits to be sent to one three-way neighbour (RFC 9692, 6.3.3.1.1), and its pacing."""
+"""What waits to be sent to one three-way neighbor (RFC 9692, 6.3.3.1.1), and its pacing."""
 
 from collections import OrderedDict, deque
 from math import inf
@@ -33,12 +33,12 @@ class FloodQueues:
         self.side = side_of(peer.level, me)
         self.tides: deque[bytes] = deque()
         self.described_at = -inf
-        #: Flood-reduced TIEs that the neighbour has asked for once already.
+        #: Flood-reduced TIEs that the neighbor has asked for once already.
         self.asked_once: set[TieId] = set()
         self._me = me
         self._waiting: OrderedDict[TieId, None] = OrderedDict()
         self._in_flight: OrderedDict[TieId, float] = OrderedDict()
-        # Apart from the window, so that TIEs which the neighbour refuses cannot hold up the rest.
+        # Apart from the window, so that TIEs which the neighbor refuses cannot hold up the rest.
         self._overdue: OrderedDict[TieId, None] = OrderedDict()
         self._headers: dict[TieId, TieHeaderWithLifetime] = {}
         self._retry_at = self._tide_at = -inf
@@ -48,7 +48,7 @@ class FloodQueues:
             self._waiting[tie_id] = None
 
     def settle(self, tie_id: TieId) -> None:
-        """Stop sending a TIE: the neighbour has it, or there is a newer one."""
+        """Stop sending a TIE: the neighbor has it, or there is a newer one."""
         self._waiting.pop(tie_id, None)
         self._in_flight.pop(tie_id, None)
         self._overdue.pop(tie_id, None)

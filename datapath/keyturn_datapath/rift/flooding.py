@@ -1,4 +1,4 @@
-"""Keeping the database in step with the neighbours' (RFC 9692, 6.3.3)."""
+"""Keeping the database in step with the neighbors' (RFC 9692, 6.3.3)."""
 
 from itertools import pairwise
 from math import inf
@@ -57,7 +57,7 @@ class Flooder:
         self.queues: dict[str, FloodQueues] = {}
         self.distrust = Distrust()
         self._shared, self._database, self._originator = shared, database, originator
-        #: The neighbours that have something to be sent, and when.
+        #: The neighbors that have something to be sent, and when.
         self._due: dict[FloodQueues, float] = {}
         self._tides: dict[Side, tuple[int, float, list[bytes]]] = {}
         self._southern: tuple[int, set[int]] = (-1, set())
@@ -72,7 +72,7 @@ class Flooder:
         self._due.pop(self.queues.pop(link.name), None)
 
     def flood(self, entry: Entry, source: int | None = None) -> None:
-        """Pass on a new version of a TIE. `source` is the neighbour that it came from."""
+        """Pass on a new version of a TIE. `source` is the neighbor that it came from."""
         tie_id, me = entry.id, self._shared.identity
         for queues in self.queues.values():
             peer = queues.peer.system_id
@@ -131,7 +131,7 @@ class Flooder:
         if tie is not None and accepted.origin is not None:
             self._take_tie(queues, tie, accepted, accepted.origin, now)
         elif header.sender != queues.peer.system_id:
-            raise Unusable(f"node {header.sender} is not the neighbour", counters.UNEXPECTED)
+            raise Unusable(f"node {header.sender} is not the neighbor", counters.UNEXPECTED)
         elif tide is not None:
             self._take_tide(queues, tide, now)
         elif tire is not None:
@@ -237,7 +237,7 @@ class Flooder:
             self._originator.supersede(header)
 
     def _offer(self, queues: FloodQueues, entry: Entry) -> bool:
-        """Send a TIE that the neighbour lacks. Returns whether it is in scope."""
+        """Send a TIE that the neighbor lacks. Returns whether it is in scope."""
         if not scopes.floods(entry.tie, queues.side, queues.peer, self._shared.identity):
             return False
         if entry.reduced and queues.side is Side.NORTH and entry.id not in queues.asked_once:

@@ -110,11 +110,11 @@ class Link:
 
     @property
     def three_way(self) -> Peer | None:
-        """The neighbour, if the link is three-way."""
+        """The neighbor, if the link is three-way."""
         return self.adjacency.peer if self.adjacency.state is LinkState.THREE_WAY else None
 
     def configure(self, config: InterfaceConfig, device: Device, now: Now) -> None:
-        """Follow a commit or the device. Only a change that the neighbour would see restarts it."""
+        """Follow a commit or the device. Only a change that the neighbor would see restarts it."""
         old = self.config.transport
         moved = config.transport != replace(old, accept_any_ttl=config.transport.accept_any_ttl)
         fault = device.fault if config.enabled else "the interface is disabled"
@@ -137,7 +137,7 @@ class Link:
 
     def stop(self, reason: str, now: Now, say_so: bool = True) -> None:
         if say_so and self.adjacency.peer is not None:
-            # No node accepts a LIE without a level, so the neighbour need not wait out its hold
+            # No node accepts a LIE without a level, so the neighbor need not wait out its hold
             # time before it routes around this link.
             self._send_lie(self._encode_lie(None, None, True, False), now)
         self.adjacency.fire(LieEvent.LINK_DOWN, now, reason)
@@ -174,7 +174,7 @@ class Link:
         lifetime: int = NO_LIFETIME,
         tie: TieHeader | None = None,
     ) -> Signer | None:
-        """Send a TIE, TIDE or TIRE to the neighbour. Returns the outer key, if it was sent."""
+        """Send a TIE, TIDE or TIRE to the neighbor. Returns the outer key, if it was sent."""
         peer = self.adjacency.peer
         if peer is None:
             return None
@@ -224,7 +224,7 @@ class Link:
             self.flaps += 1
         if self.adjacency.peer is None:
             self.channel.forget_numbers()
-            # A neighbour that is still three-way refuses a reflected 0, so it gets one more LIE
+            # A neighbor that is still three-way refuses a reflected 0, so it gets one more LIE
             # with its nonce, from which it learns that the adjacency is gone (RFC 9692, 6.9.4).
             heard = new is LinkState.ONE_WAY and transition.event is not LieEvent.HOLDTIME_EXPIRED
             self._parting_nonce = (nonces.last_received or 0) if heard and transition.peer else 0
@@ -257,10 +257,10 @@ class Link:
             return refusal
         if state is LinkState.TWO_WAY:
             ours = f"key id {keys.send.id}" if keys.send.id else "unauthenticated packets"
-            return f"the neighbour does not answer this node's LIEs: it may not accept {ours}"
+            return f"the neighbor does not answer this node's LIEs: it may not accept {ours}"
         if self._objection and now.monotonic - self._heard_at < _RECENT:
             return self._objection
-        return "no neighbour is heard"
+        return "no neighbor is heard"
 
     def snapshot(self, now: Now) -> InterfaceState:
         peer, nonces, why = self.adjacency.peer, self.channel.nonces, self._why_down(now)

@@ -20,7 +20,7 @@ class Nonces:
         self.last_sent: int | None = None
         self.last_received: int | None = None
         self.increase_at = now + INCREASE_INTERVAL
-        #: False in three-way, where the neighbour has seen our nonce and must reflect it.
+        #: False in three-way, where the neighbor has seen our nonce and must reflect it.
         self.zero_allowed = True
 
     def increase(self, now: float) -> None:

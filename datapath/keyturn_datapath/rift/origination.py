@@ -173,7 +173,7 @@ class Originator:
             entries.append(Entry(tie, body, signer, now + lifetime))
             self._database.put(entries[-1])
         self._refresh_at = min(self._refresh_at, now + LIFETIME / 2)
-        # A neighbour can name new TIEs as ours without end, and each is purged.
+        # A neighbor can name new TIEs as ours without end, and each is purged.
         self._forget(list(takewhile(lambda tie_id: self._purged[tie_id] <= now, self._purged)))
         return entries
 

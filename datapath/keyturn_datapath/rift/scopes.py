@@ -10,7 +10,7 @@ _NORTH, _NODE = int(Direction.NORTH), int(TieType.NODE)
 
 
 class Side(Enum):
-    """Where a neighbour is."""
+    """Where a neighbor is."""
 
     SOUTH = auto()
     NORTH = auto()
@@ -33,7 +33,7 @@ def _height(tie: Tie, me: Identity) -> int:
 
 
 def floods(tie: Tie, side: Side, peer: Peer, me: Identity) -> bool:
-    """Whether to send a TIE to a neighbour."""
+    """Whether to send a TIE to a neighbor."""
     direction, originator, tietype, _ = tie.header.tieid
     if side is Side.LEAF_2_LEAF:
         return originator == me.system_id
@@ -53,8 +53,8 @@ def floods(tie: Tie, side: Side, peer: Peer, me: Identity) -> bool:
 def describes(tie: Tie, side: Side, me: Identity) -> bool:
     """Whether to list a TIE in TIDEs.
 
-    A TIDE must list all that the neighbour could flood to us, or it would send that again and
-    again. The answer is the same for all neighbours on one side, so that they share their TIDEs.
+    A TIDE must list all that the neighbor could flood to us, or it would send that again and
+    again. The answer is the same for all neighbors on one side, so that they share their TIDEs.
     """
     direction, originator, tietype, _ = tie.header.tieid
     if side is Side.LEAF_2_LEAF:
@@ -69,7 +69,7 @@ def describes(tie: Tie, side: Side, me: Identity) -> bool:
 
 
 def requests(tie_id: TieId, side: Side, peer: int) -> bool:
-    """Whether to ask a neighbour for a TIE that it has and we lack."""
+    """Whether to ask a neighbor for a TIE that it has and we lack."""
     direction, originator, tietype, _ = tie_id
     if side is Side.LEAF_2_LEAF:
         return originator == peer

@@ -125,7 +125,7 @@ class KeysInForce:
         except KeyError:
             wanted = key_id in self._named or (key_id != 0 and key_id in self._by_lifetime)
             signer = self._signer(key_id) if wanted else None
-            # Remembering every refused origin id would let a neighbour fill the memory.
+            # Remembering every refused origin id would let a neighbor fill the memory.
             if signer or key_id <= LARGEST_KEY_ID[Purpose.OUTER]:
                 self._accepted[key_id] = signer
             return signer

@@ -55,7 +55,7 @@ class NonceState:
 @dataclass(frozen=True, slots=True)
 class NeighborState:
     system_id: int
-    #: Chosen by the neighbour; characters that cannot be printed are replaced.
+    #: Chosen by the neighbor; characters that cannot be printed are replaced.
     name: str | None
     level: int
     address: str

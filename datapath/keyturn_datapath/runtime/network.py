@@ -125,7 +125,7 @@ class Network:
         return ready, stirred
 
     def read(self, ready: list[int], take: Receiver, clock: Callable[[], Now]) -> None:
-        """Pass on the packets that wait, LIEs first: a neighbour floods only after its LIE.
+        """Pass on the packets that wait, LIEs first: a neighbor floods only after its LIE.
 
         One packet of flooding can cost a pass over the database. What does not fit this turn is
         left for the next, so that LIEs go on coming and going.

@@ -86,7 +86,7 @@ class Router:
         self._thread.start()
 
     def stop(self) -> None:
-        """Tell the neighbours, and close every socket."""
+        """Tell the neighbors, and close every socket."""
         if self._stopping:
             return
         self._apply(None, self._network.plan((), strict=False))

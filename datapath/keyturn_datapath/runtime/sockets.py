@@ -47,7 +47,7 @@ class Listener:
     family: AddressFamily
     interface: InterfaceConfig
     for_lies: bool
-    #: Multicast must come back to this host, because the neighbour may be on it.
+    #: Multicast must come back to this host, because the neighbor may be on it.
     looped: bool
 
 
