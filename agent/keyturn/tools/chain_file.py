@@ -85,7 +85,7 @@ def _from_xml(schema: Schema, document: bytes) -> Node | None:
         if not len(chains):
             return None
     top = schema / f"{_MODULE}:key-chains"
-    return {top: XmlReader(schema, state=True).value(top, chains)}
+    return Node({top: XmlReader(schema, state=True).value(top, chains)})
 
 
 def _from_json(schema: Schema, document: bytes) -> Node | None:
@@ -94,6 +94,7 @@ def _from_json(schema: Schema, document: bytes) -> Node | None:
         named = {name.removeprefix(f"{_MODULE}:"): value for name, value in members.items()}
         if "key-chains" in named or "key-chain" in named:
             top = schema / f"{_MODULE}:key-chains"
-            return {top: JsonReader(schema, state=True).value(top, named.get("key-chains", named))}
+            chains = JsonReader(schema, state=True).value(top, named.get("key-chains", named))
+            return Node({top: chains})
         members = next(iter(members.values())) if len(members) == 1 else None
     return None
