@@ -14,6 +14,7 @@ from tests.support.keyed import (
     rift,
     settings,
     span,
+    write,
 )
 from tests.support.node import Node
 from tests.support.waiting import wait_until
@@ -53,9 +54,9 @@ def pair(nodes):
     for level, (node, transport) in enumerate(zip(nodes, link_ends(), strict=True)):
         node.http.delete(DATA + RIFT)
         node.http.delete(DATA + CHAINS)
-        assert patch(node, chain(key(300), name="origin")).status_code == 204
+        write(node, chain(key(300), name="origin"))
         bound = rift(level, transport, **{"origin-authentication": {"key-chain": "origin"}})
-        assert patch(node, chain(key(1)) | bound).status_code == 204
+        write(node, chain(key(1)) | bound)
     wait_until(lambda: all(link(node)["state"] == "three-way" for node in nodes), "three-way")
     wait_until(lambda: hold_live_ties(nodes[0]), "the spine's TIEs")
     return nodes

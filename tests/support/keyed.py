@@ -1,7 +1,6 @@
 """Nodes without their servers, in the test's own process, and the JSON of chains and links."""
 
 import asyncio
-import socket
 import time
 from contextlib import asynccontextmanager
 from functools import cache, wraps
@@ -15,12 +14,12 @@ from keyturn.datastore.datastores import Datastores
 from keyturn.datastore.locks import Name
 from keyturn.datastore.session import Session
 from keyturn.datastore.store import Store
-from keyturn.demo.node import free_ports
 from keyturn.engine.codec.json_reader import JsonReader
 from keyturn.engine.codec.json_writer import JsonWriter
 from keyturn.engine.compiler.loader import load_schema
 from keyturn.engine.edit import Edit, Operation
 from keyturn.engine.paths import parse_path
+from keyturn.lab.ports import Ports
 from keyturn.operations.operations import MODULES, Operations
 from keyturn.operations.reads import Query
 from keyturn_datapath.keychain import format_time
@@ -28,6 +27,8 @@ from keyturn_datapath.keychain import format_time
 CHAINS = "/ietf-key-chain:key-chains"
 RIFT = "/keyturn-rift:rift"
 SESSION = Session("admin", "netconf", id=1)
+# Unlike ports that the kernel picks, these stay free until a node binds them.
+_PORTS = Ports({})
 
 
 def in_process(test):
@@ -60,7 +61,7 @@ def chain(*keys, name="c", **more):
 
 def link_ends():
     """Return the transports for the two ends of a loopback link."""
-    ports = free_ports(4, socket.SOCK_DGRAM)
+    ports = [_PORTS.udp(f"port {len(_PORTS.chosen)}") for _ in range(4)]
     return [
         {
             "lie-rx-address": ["127.0.0.1"],
