@@ -78,6 +78,26 @@ def test_too_many_elements_or_levels_are_refused(serve):
     assert "256 levels" in text(deep, "error-message")
 
 
+@pytest.mark.parametrize("attribute", [' a{}="1"', ' xmlns:a{}="urn:a"'])
+def test_too_many_attributes_or_namespaces_are_refused(serve, attribute):
+    def element(count):
+        return f"<a{''.join(map(attribute.format, range(count)))}/>"
+
+    client = serve().connect()
+    client.data(get(element(200) * 3))
+    client.refused(edit_config(element(50_000)), "too-big")
+
+
+def test_a_namespace_cannot_be_multiplied_by_the_elements_that_share_it(serve):
+    client = serve().connect()
+    long = rpc(get(f'<a xmlns="urn:{"x" * 2000}"><b/></a>'))
+    for encoding in ("utf-8", "utf-16"):
+        client.send(long.decode().encode(encoding))
+        assert text(client.receive(), "error-tag") == "too-big"
+    extra = f'<extra xmlns:a="urn:{"x" * 1000}">{"<b/>" * 20_000}</extra>'
+    client.refused(edit_config(in_depot(extra, "values")), "too-big")
+
+
 def test_a_filter_that_costs_the_square_of_its_size_is_refused(serve):
     client = serve().connect()
     client.edit("".join(f"<bay><name>{number}</name></bay>" for number in range(1000)))

@@ -24,7 +24,6 @@ log = logging.getLogger("keyturn.netconf")
 _OWN_OPERATIONS = retrieval.OPERATIONS | editing.OPERATIONS | subscribing.OPERATIONS
 _INLINE_BYTES = 16 * 1024
 """A longer message is decoded on a thread, so that it delays no other session."""
-_MOST_ATTRIBUTES = 256
 
 
 @dataclass(frozen=True)
@@ -53,10 +52,7 @@ def _parse(message: bytes, limits: Limits) -> etree._Element:
     ):
         text = f"A message may hold {most:,} elements and attributes. Send it in parts."
         raise _rpc_error(Tag.TOO_BIG, text)
-    rpc = parse_xml(message)
-    if len(rpc.attrib) > _MOST_ATTRIBUTES:
-        raise _rpc_error(Tag.TOO_BIG, f"<rpc> may have {_MOST_ATTRIBUTES} attributes.")
-    return rpc
+    return parse_xml(message)
 
 
 def _operation_element(rpc: etree._Element) -> etree._Element:

@@ -36,6 +36,7 @@ IN_THE_CODE = {
     ],
     "Documents and filters": [
         XML_LEVELS,
+        *constants("keyturn.engine.codec.xml_reader", "MOST_ATTRIBUTES", "LONGEST_NAMESPACE"),
         *constants("keyturn.engine.codec.json_reader", "MOST_ANYDATA_LEVELS"),
         *constants(
             "keyturn.engine.xpath.parser", "MOST_CHARACTERS", "MOST_OPERATORS", "MOST_NESTING"

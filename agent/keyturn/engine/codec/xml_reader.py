@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 from lxml import etree
@@ -25,6 +26,12 @@ from keyturn.engine.tree import AnyData, Node
 from keyturn.engine.types import XML_SPACE, BadValue
 
 NETCONF = "urn:ietf:params:xml:ns:netconf:base:1.0"
+MOST_ATTRIBUTES = 256
+"""On one element, and again of namespaces in scope. lxml takes quadratic time over either."""
+LONGEST_NAMESPACE = 1024
+"""lxml copies it into the tag of each element."""
+_LONG_DECLARATION = re.compile(rb"xmlns[^<]{%d}" % LONGEST_NAMESPACE)
+_MOST_REPEATED = 16 << 20
 _HARMLESS_ATTRIBUTES = (
     "{http://www.w3.org/XML/1998/namespace}",
     "{http://www.w3.org/2001/XMLSchema-instance}",
@@ -58,10 +65,39 @@ def parse_xml(document: bytes) -> etree._Element:
         line, column = error.position
         message = f"The XML is not well-formed at line {line}, column {column}: {cause}."
         raise YangError(Tag.MALFORMED_MESSAGE, message, layer=Layer.RPC) from None
-    if root.getroottree().docinfo.doctype:
+    facts = root.getroottree().docinfo
+    if facts.doctype:
         message = "A document type declaration is not allowed."
         raise YangError(Tag.MALFORMED_MESSAGE, message, layer=Layer.RPC)
+    is_utf_8 = (facts.encoding or "").upper() == "UTF-8" and b"\0" not in document[:64]
+    if not is_utf_8 or document.count(b"=") > MOST_ATTRIBUTES or _LONG_DECLARATION.search(document):
+        _check_attributes(root)
     return root
+
+
+def _too_big(message: str) -> YangError:
+    return YangError(Tag.TOO_BIG, message, layer=Layer.RPC)
+
+
+def _check_attributes(root: etree._Element) -> None:
+    in_scope = 0
+    for _, declared in etree.iterwalk(root, events=("start-ns", "end-ns")):
+        in_scope += 1 if declared else -1
+        if in_scope > MOST_ATTRIBUTES:
+            raise _too_big(f"An element may have {MOST_ATTRIBUTES} namespaces in scope.")
+        if declared and max(map(len, declared)) > LONGEST_NAMESPACE:
+            raise _too_big(f"A namespace or its prefix may have {LONGEST_NAMESPACE:,} characters.")
+    if root.xpath(f"boolean(descendant-or-self::*/@*[{MOST_ATTRIBUTES + 1}])"):
+        raise _too_big(f"An element may have {MOST_ATTRIBUTES} attributes.")
+
+
+def _anydata(element: etree._Element) -> AnyData:
+    """Each child is kept with every declaration that is in scope."""
+    declarations = sum(len(prefix or "") + len(uri) + 10 for prefix, uri in element.nsmap.items())
+    if len(element) * declarations > _MOST_REPEATED:
+        raise _too_big("This anydata has too many children for the namespaces that it declares.")
+    inner = (etree.tostring(child, encoding="unicode") for child in element)
+    return AnyData(xml=escape(element.text or "") + "".join(inner))
 
 
 def split_tag(tag: object) -> tuple[str, str]:
@@ -137,8 +173,7 @@ class XmlReader:
         if schema.kind is LEAF or schema.kind is LEAF_LIST:
             return self._leaf(schema, element)
         if schema.kind is ANYDATA:
-            inner = (etree.tostring(child, encoding="unicode") for child in element)
-            return AnyData(xml=escape(element.text or "") + "".join(inner))
+            return _anydata(element)
         try:
             node = self.node(schema, element)
         except YangError as error:
