@@ -162,12 +162,15 @@ def audit(
     workers: _Workers = 32,
     as_json: _Json = False,
 ) -> None:
-    """Check the schedules, keys and agreement of a fleet. Exit status 1 means findings."""
+    """Check the schedules, keys and agreement of a fleet.
+
+    Exit status: 0 no finding, 1 findings, 2 the inventory or an option is wrong.
+    """
     oldest, ahead = (
         times.seconds(max_age, "--max-age", "d"),
         times.seconds(horizon, "--horizon", "d"),
     )
-    console = Console(as_json)
+    console = Console(as_json, audits=True)
     with console.fleet(inventory, limit, skip, workers, 0) as fleet:
         result = fleet.audit(chain, max_age=oldest, horizon=ahead)
     console.finish_audit(result)

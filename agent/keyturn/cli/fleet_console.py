@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, NoReturn, TextIO
 
 import typer
 
+from keyturn.cli.failure import Failure
+
 if TYPE_CHECKING:
     from keyturn.rollover import Audit, Fleet, Plan, Progress, Report, Secret
 
@@ -21,8 +23,8 @@ if TYPE_CHECKING:
 class Console:
     """With JSON on standard output, all that is meant for people goes to standard error."""
 
-    def __init__(self, as_json: bool) -> None:
-        self._as_json = as_json
+    def __init__(self, as_json: bool, audits: bool = False) -> None:
+        self._as_json, self._audits = as_json, audits
         self._out = sys.stderr if as_json else sys.stdout
         self._noted: set[str] = set()
         self._input_used = False
@@ -42,18 +44,21 @@ class Console:
     ) -> Iterator[Fleet]:
         from keyturn.rollover import Fleet, FleetError, Outcome, Report
 
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(ValueError, OSError):  # Each node takes a file descriptor.
-            resource.setrlimit(
-                resource.RLIMIT_NOFILE, resource.getrlimit(resource.RLIMIT_NOFILE)[1:] * 2
-            )
+            _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
             with Fleet.from_inventory(
                 file, limit=limit, skip=skip or (), workers=workers, lock_wait=wait
             ) as fleet:
                 yield fleet
         except FleetError as error:
+            if self._audits:  # Its status 1 means findings.
+                raise Failure(str(error), exit_code=2) from None
             self.finish(Report(Outcome.REFUSED, errors=error.reasons))
+        finally:
+            signal.signal(signal.SIGTERM, before)
 
     def secrets(self, file: str | None) -> tuple[Secret, ...]:
         from keyturn.rollover import read_secrets

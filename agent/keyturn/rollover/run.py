@@ -17,7 +17,7 @@ Edits = Mapping[str, tuple[NodeView, NodeView]]
 DEFAULT_TIMEOUT = 60.0
 _FIRST_POLL, _LONGEST_POLL = 0.05, 1.0
 #: Time for packets with the old key to arrive, where no node can say that they have.
-_BLIND_WAIT = 2.0
+BLIND_WAIT = 2.0
 
 
 class Nodes(Protocol):
@@ -130,7 +130,7 @@ class Run:
             pause = min(2 * pause, _LONGEST_POLL)
             fleet = self.nodes.read(fleet.chain_name)
         if gate.phase is Phase.VERIFY_SWITCHED and not all(n.abilities.native for n in fleet.nodes):
-            self.nodes.sleep(_BLIND_WAIT)
+            self.nodes.sleep(BLIND_WAIT)
         self.tell(gate.phase, None, "passed")
         return fleet
 

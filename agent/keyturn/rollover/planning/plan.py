@@ -84,7 +84,7 @@ def forecast(fleet: FleetView, steps: Sequence[Step], changes: list[Change]) -> 
 
 def describe(old: NodeView, new: NodeView) -> tuple[str, ...]:
     actions = []
-    for key_id, key in new.chain.keys.items():
+    for key_id, key in sorted(new.chain.keys.items()):
         if (was := old.chain.keys.get(key_id)) is None:
             actions.append(f"add key {key_id} ({key.algorithm}): {_key_changes(None, key)}")
         elif was != key:
@@ -92,7 +92,7 @@ def describe(old: NodeView, new: NodeView) -> tuple[str, ...]:
     for place, selection in new.selections.items():
         if (before := old.selections[place]) != selection:
             actions.append(f"{place}: {', '.join(_selection_changes(before, selection))}")
-    actions += [f"delete key {i}" for i in old.chain.keys if i not in new.chain.keys]
+    actions += [f"delete key {i}" for i in sorted(old.chain.keys) if i not in new.chain.keys]
     if old.chain.exists and not new.chain.exists:
         actions.append("delete the chain")
     elif replace(old.chain, keys={}, exists=True) != replace(new.chain, keys={}, exists=True):
