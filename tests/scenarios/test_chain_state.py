@@ -120,12 +120,12 @@ async def test_the_time_of_the_last_edit_moves_with_edits_only_and_outlives_a_re
 
 
 @in_process
-async def test_a_boot_with_a_wrong_clock_goes_on_with_the_key_last_sent(tmp_path):
+async def test_a_boot_with_a_wrong_clock_goes_on_with_the_key_last_sent(tmp_path, monkeypatch):
+    monkeypatch.setattr(watcher, "_GATHERING", 60)  # What is stored must not wait for the watcher.
     keys = [key(i, send=span(LATER), accept=span(LATER)) for i in (1, 2, 3)]
     node = rift(0, link_ends()[0], **{"protect-adjacencies": False})
     async with agent_in(tmp_path) as agent:
         await agent.merge(chain(keys[0], key(2), keys[2]) | node)
-        await agent.notified("send-key-changed")
         # To the chain, a start moved into the future is the same as a clock set into the past.
         await agent.merge(chain(keys[1]))
         first_sent = (await agent.chain())["key"][1][OWN + "first-sent"]
@@ -140,6 +140,7 @@ async def test_a_boot_with_a_wrong_clock_goes_on_with_the_key_last_sent(tmp_path
         await agent.delete(f"{CHAINS}/key-chain[name='c']/key[key-id='2']")
         await agent.merge(chain(keys[1]))
         assert OWN + "first-sent" not in (await agent.chain())["key"][1]
+        assert "send-key-id" not in (await agent.link())["security"]
 
 
 @pytest.fixture

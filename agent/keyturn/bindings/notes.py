@@ -56,9 +56,8 @@ class Notes:
     def record_sent(self, chain: str, key_id: int, time: float) -> None:
         with self._lock:
             known = self.sent(chain)
-            sent = Sent(key_id, {key_id: time, **known.first})
-            if sent != known:
-                self._sent[chain] = sent
+            if known.last != key_id:
+                self._sent[chain] = sent = Sent(key_id, {key_id: time, **known.first})
                 self._save({_SENT + chain: sent.encode()})
 
     def for_commit(self, changes: ChainChanges) -> dict[str, str | None]:
@@ -73,13 +72,16 @@ class Notes:
             notes[_SENT + name] = sent.encode() if sent else None
         return notes
 
-    def apply(self, changes: ChainChanges) -> None:
+    def apply(self, changes: ChainChanges) -> list[str]:
+        """Take in a commit, and return the chains from which it deletes the key last sent."""
         with self._lock:
-            for name, sent in self._revised(changes).items():
+            revised = self._revised(changes)
+            for name, sent in revised.items():
                 if sent is None:
                     del self._sent[name]
                 else:
                     self._sent[name] = sent
+            return [name for name in revised if self.sent(name).last is None]
 
     def _revised(self, changes: ChainChanges) -> dict[str, Sent | None]:
         """A deleted key leaves nothing for a later one of its id. A new secret is a new key."""

@@ -99,7 +99,8 @@ class Bindings(Participant):
 
     def _apply(self, plan: _Plan, routing: Prepared | None) -> None:
         self._chains.apply(plan.chains)
-        self._notes.apply(plan.chains)
+        for name in self._notes.apply(plan.chains):
+            self._router.forget_last_sent(name)
         rebound = self._rift.chain_names ^ plan.rift.chain_names
         self._rift = plan.rift
         if routing:

@@ -71,6 +71,9 @@ class Watcher:
     def router_event(self, event: Event) -> None:
         """Take an event from the router, on its thread and without blocking it."""
         if isinstance(event, SendKeyChanged):
+            # At once, as a later commit may delete the key before this thread's next turn.
+            if event.new_key_id and event.key_chain is not None:
+                self._notes.record_sent(event.key_chain, event.new_key_id, event.time)
             with self._lock:
                 self._key_changes.append(event)
             self._stirred.set()
@@ -120,8 +123,6 @@ class Watcher:
             chain = change.old_key_chain if change.key_chain is None else change.key_chain
             if chain is None:
                 continue
-            if change.new_key_id and chain in self._chains.by_name:
-                self._notes.record_sent(chain, change.new_key_id, change.time)
             ids = _ids(change.old_key_id, change.new_key_id)
             log.info("send-key-changed key-chain=%s from=%s to=%s", _quoted(chain), *ids)
             self._notifications.signing_changed(chain, senders)

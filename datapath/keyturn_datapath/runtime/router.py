@@ -129,6 +129,11 @@ class Router:
             raise
         return Prepared(partial(self._apply, config, wiring), partial(self._abort, wiring))
 
+    def forget_last_sent(self, chain: str) -> None:
+        """The key was deleted, so a later key with its id has never been sent."""
+        with self._lock:
+            self._key_ring.last_sent.pop(chain, None)
+
     def level(self) -> int | None:
         return self._read(lambda node: node.shared.identity.level, None)
 
