@@ -3,7 +3,9 @@
 import asyncio
 import base64
 import itertools
+import socket
 import ssl
+import struct
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +15,7 @@ import paramiko
 import pytest
 
 from tests.support.keyed import chain, key
-from tests.support.linked import adjacency_holding, linked, megabytes
+from tests.support.linked import adjacency_holding, link, linked, megabytes
 from tests.support.netconf import IETF, Client, edit_config, get_config, ssh_transport, texts
 from tests.support.node import PASSWORD
 from tests.support.owner import CHAINS, DATA, member, stored_keys, write
@@ -24,6 +26,7 @@ from tests.support.waiting import wait_until
 KEYS = 100_000 if LONG else 2_000
 SESSIONS = 100 if LONG else 20
 GUESSERS = 600 if LONG else 60
+FORGERIES_A_SECOND = 20_000 if LONG else 2_000
 SECONDS = 20 if LONG else 1.5
 
 pytestmark = pytest.mark.timeout(900)
@@ -114,6 +117,30 @@ def test_a_storm_of_bad_logins(node):
     assert set(statuses) == {b"401"}
     assert node.log.count("\n") - lines < 10 + (time.monotonic() - began) / 2
     assert megabytes(node) < before + 100
+
+
+def test_forged_packets_on_the_link(node):
+    def failures():
+        counters = {c["name"]: int(c["packets"]) for c in link(node)["security"]["counter"]}
+        return counters["incorrect-outer-fingerprint"]
+
+    state, total = link(node), int(FORGERIES_A_SECOND * SECONDS)
+    # With the right key id and nonce, each costs the node a whole check.
+    nonce = state["security"]["nonces"]["last-sent"]
+    head = struct.pack("!HHBBBB32sHHI", 0xA1F7, 1, 0, 8, 1, 8, b"forged", 1, nonce, 2**32 - 1)
+    before, lines, began = megabytes(node), node.log.count("\n"), time.monotonic()
+    with socket.socket(type=socket.SOCK_DGRAM) as wire:
+        wire.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, 1)
+        wire.connect(("127.0.0.1", state["transport"]["lie-rx-port"]))
+        for sent in range(total):
+            if sent % 100 == 0:
+                time.sleep(max(0, began + sent / FORGERIES_A_SECOND - time.monotonic()))
+            wire.send(head + bytes(150))
+    seconds = time.monotonic() - began
+    wait_until(lambda: failures() > total / 10, "the forgeries to be counted")
+    print(f"{failures():,} of {total:,} forgeries, sent in {seconds:.1f} s, were counted")
+    assert node.log.count("\n") - lines < 10 + time.monotonic() - began
+    assert megabytes(node) < before + 10
 
 
 def test_refused_requests_leave_nothing_behind(node):

@@ -19,10 +19,13 @@ USERS = f"{DATA}/ietf-system:system/authentication/user"
 CHAINS = f"{DATA}/ietf-key-chain:key-chains"
 
 
+_application = cache(application)
+
+
 def keyturn(*arguments, typed=None):
     """Return what a command prints. `typed` is its standard input."""
     words = list(map(str, arguments))
-    result = CliRunner().invoke(application(), words, typed, catch_exceptions=False)
+    result = CliRunner().invoke(_application(), words, typed, catch_exceptions=False)
     assert result.exit_code == 0, result.output
     return result.stdout
 
