@@ -48,7 +48,7 @@ def _encode(schema: SchemaNode, value: Any, whole: bool) -> Any:
 
 
 def _object(node: Node, whole: bool) -> dict[str, Any]:
-    members = {}
+    members: dict[str, Any] = {}
     for child, value in node.items():
         if type(value) is str:
             members[child.member] = value

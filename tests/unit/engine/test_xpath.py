@@ -120,3 +120,12 @@ def test_an_explosive_expression_is_cut_short():
     with pytest.raises(YangError, match="more than 20,000 steps") as refusal:
         explosive.is_true(View(SCHEMA, TREE).root, 20_000)
     assert refusal.value.tag == "resource-denied"
+
+
+def test_a_filter_may_take_steps_in_proportion_to_the_data_that_it_reaches():
+    explosive = XPath("//*[" * 8 + "1" + "]" * 8, SCHEMA.json_prefixes())
+    with pytest.raises(YangError, match=r"more than 5\d,\d00 steps"):
+        explosive.select(View(SCHEMA, TREE).root)
+    large = depot(bay=[{"name": f"bay {number}", "load": 5} for number in range(5000)])
+    everywhere = XPath("//*[contains(., 'bay 4999') and not(*)]", SCHEMA.json_prefixes())
+    assert [found.value for found in everywhere.select(View(SCHEMA, large).root)] == ["bay 4999"]

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from math import inf
 from typing import TYPE_CHECKING, Any
 
 from keyturn.engine.errors import Tag, YangError
-from keyturn.engine.paths import Key
+from keyturn.engine.paths import Key, Path
 from keyturn.engine.schema import Identity, Prefixes, SchemaNode
 from keyturn.engine.types import BadValue
 from keyturn.engine.xpath import functions
@@ -45,6 +46,8 @@ _COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
     ">=": operator.ge,
 }
 _CHARACTERS_PER_STEP = 256
+FIRST_STEPS = 50_000
+STEPS_PER_ENTRY = 300
 
 
 def _ignores_context(expression: Expression | None) -> bool:
@@ -54,19 +57,31 @@ def _ignores_context(expression: Expression | None) -> bool:
 
 
 class Evaluation:
-    """One evaluation, which stops once it has taken `budget` steps."""
+    """One evaluation, which may take `most` steps if there is such a limit.
 
-    def __init__(self, current: Cursor, prefixes: Prefixes, budget: int) -> None:
+    It earns them by reaching list entries for the first time, so that one that goes round and
+    round over little data is soon stopped.
+    """
+
+    def __init__(self, current: Cursor, prefixes: Prefixes, most: int | None) -> None:
         self._current = current
         self._prefixes = prefixes
-        self._budget = self._left = budget
+        self._most = most or inf
+        self._budget = min(most, FIRST_STEPS) if most else inf
+        self._spent = 0
+        self._reached: set[Path] = set()
         self._order = DocumentOrder()
 
     def _spend(self, steps: int) -> None:
-        self._left -= steps
-        if self._left < 0:
+        self._spent += steps
+        if self._spent > self._budget:
             message = f"The XPath takes more than {self._budget:,} steps. Make it more specific."
             raise YangError(Tag.RESOURCE_DENIED, message)
+
+    def _earn(self, node: Cursor) -> None:
+        if node.key and self._budget < self._most and (path := node.path) not in self._reached:
+            self._reached.add(path)
+            self._budget = min(self._budget + STEPS_PER_ENTRY, self._most)
 
     def text(self, value: Value) -> str:
         if not isinstance(value, list):
@@ -76,6 +91,7 @@ class Evaluation:
         elif is_leaf(value[0]):
             text = value[0].schema.type.text(value[0].value)
         else:
+            self._earn(value[0])
             text = "".join(self.text([child]) for child in value[0].children())
         self._spend(1 + len(text) // _CHARACTERS_PER_STEP)
         return text
@@ -191,6 +207,7 @@ class Evaluation:
             else:
                 reached = []
                 for other in along(step.axis, node):
+                    self._earn(other)
                     self._spend(1)
                     if step.accepts(other.schema):
                         reached.append(other)
@@ -219,6 +236,8 @@ class Evaluation:
                 for above in along(Axis.ANCESTOR_OR_SELF, self._current)
                 if above.schema in node.schema.operations and step.accepts(above.schema)
             ]
+        for child in found:
+            self._earn(child)
         self._spend(1 + len(found))
         return found
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from typing import TYPE_CHECKING
 
 from keyturn.engine.errors import Tag, YangError
@@ -34,7 +33,7 @@ class XPath:
     def __init__(self, text: str, prefixes: Prefixes, default: Module | None = None) -> None:
         self.text = " ".join(text.split())
         self._prefixes = prefixes
-        self._budget = sys.maxsize if default else FILTER_STEPS
+        self._budget = None if default else FILTER_STEPS
         try:
             self.expression = parse(text, prefixes, default)
         except XPathError as error:
