@@ -1,6 +1,7 @@
 """RFC 8040 section 6: notifications as server-sent events."""
 
 import time
+from contextlib import ExitStack
 
 import pytest
 from lxml import etree
@@ -117,6 +118,13 @@ def test_a_stream_ends_with_its_password(server):
     with server.client(("eve", "old")) as eve, listening(eve, STREAM) as events:
         server.users.passwords["eve"] = "new"
         server.announce(bay="not for eve")
+        assert list(events) == []
+
+
+def test_a_stream_ends_cleanly_when_the_server_stops(tmp_path):
+    with ExitStack() as later:
+        with serving(tmp_path) as server:
+            events = later.enter_context(listening(later.enter_context(server.client()), STREAM))
         assert list(events) == []
 
 

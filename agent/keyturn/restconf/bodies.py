@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from keyturn.engine.codec.json_reader import JsonReader, parse_json
 from keyturn.engine.codec.xml_reader import XmlReader, parse_xml
-from keyturn.engine.errors import Tag, YangError, quote
+from keyturn.engine.errors import Tag, quote
 from keyturn.engine.schema import Schema
 from keyturn.restconf.content import Content, JsonContent, XmlContent
 from keyturn.restconf.errors import HttpError, too_busy
@@ -47,18 +47,10 @@ class Bodies:
             yield interpret(self._parse(body, encoding))
             return
         async with self._large:
-            value = await asyncio.to_thread(self._read_large, body, encoding, interpret)
+            value = await asyncio.to_thread(lambda: interpret(self._parse(body, encoding)))
             body = b""
             request.connection.hold(0)
             yield value
-
-    def _read_large(self, body: bytes, encoding: Encoding, interpret: Callable[[Content], T]) -> T:
-        try:
-            return interpret(self._parse(body, encoding))
-        except YangError as error:
-            # Its frames hold the parsed body, and would keep it until the next collection.
-            error.__context__ = None
-            raise error.with_traceback(None) from None
 
     async def _receive(self, request: Request) -> bytes:
         connection, most = request.connection, self._limits.body_bytes

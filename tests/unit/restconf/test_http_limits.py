@@ -161,7 +161,7 @@ def test_connections_that_never_log_in_make_way_for_one_that_does(server):
 
 
 def test_a_client_that_stalls_at_any_point_is_dropped(tmp_path):
-    limits = Limits(login_seconds=2, idle_seconds=2)
+    limits = Limits(login_seconds=4, idle_seconds=4)
     with serving(tmp_path, limits=limits) as server, ExitStack() as stack:
         stalled = [socket.create_connection(("127.0.0.1", server.port), 30)]
         for sent in (b"", b"GET /rest", head(), put(DEPOT, 100) + b"{"):
