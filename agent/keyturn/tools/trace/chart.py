@@ -10,7 +10,8 @@ from keyturn.tools.trace.pairing import Message, Outcome
 from keyturn.tools.trace.records import Record
 from keyturn_datapath.keychain import format_time
 
-_LANE, _MARGIN, _LABEL_ROOM = 300, 70, 640
+#: In pixels. Lanes narrow, down to a limit, so that all of them fit a screen.
+_SCREEN, _NARROWEST_LANE, _WIDEST_LANE, _MARGIN, _LABEL_ROOM = 1100, 110, 300, 70, 640
 #: Rows that the browser lays out together, and only once they are in view.
 _BLOCK = 200
 _FILTERS = {
@@ -43,7 +44,8 @@ class Chart:
     def __init__(self, names: Mapping[str, str], skews: Mapping[str, float]) -> None:
         """`names` has a title for each system id, from left to right."""
         self._names, self._skews = names, skews
-        self._x = {node: _MARGIN + _LANE * index for index, node in enumerate(names)}
+        self._lane = min(max(_SCREEN // len(names), _NARROWEST_LANE), _WIDEST_LANE)
+        self._x = {node: _MARGIN + self._lane * index for index, node in enumerate(names)}
 
     def page(self, messages: Sequence[Message], events: Sequence[Record]) -> Iterator[str]:
         rows: list[tuple[float, Record | Message]] = [
@@ -51,13 +53,13 @@ class Chart:
         ]
         rows += [(message.time, message) for message in messages]
         rows.sort(key=lambda row: row[0])
-        lanes = _LANE * (len(self._names) - 1) + 1
+        lanes = self._lane * (len(self._names) - 1) + 1
         yield (
             '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
             '<meta http-equiv="Content-Security-Policy" '
             "content=\"default-src 'none'; style-src 'unsafe-inline'\">"
             '<meta name="viewport" content="width=device-width"><title>keyturn trace</title>'
-            f"<style>:root{{--lane:{_LANE}px;--margin:{_MARGIN}px;--lanes:{lanes}px;"
+            f"<style>:root{{--lane:{self._lane}px;--margin:{_MARGIN}px;--lanes:{lanes}px;"
             f"--width:{_MARGIN + lanes + _LABEL_ROOM}px}}\n"
             f"{files(__package__).joinpath('chart.css').read_text()}"
         )
@@ -115,7 +117,7 @@ class Chart:
         if end == start:
             end += _MARGIN
         elif not arrival:
-            end -= _LANE // 4 if end > start else -_LANE // 4
+            end += self._lane // 4 * (-1 if end > start else 1)
         details = [self._fields("Sent by", sent) if sent else "The sender is not in these logs."]
         if arrival:
             details.append(self._fields(f"{message.outcome.title()} at", arrival))
