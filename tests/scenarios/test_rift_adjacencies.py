@@ -161,3 +161,20 @@ def test_an_offer_under_a_wrong_key_counts_for_nothing():
     fabric.connect("x", "b")
     fabric.run(10)
     assert levels(fabric) == [5, 4, 24]
+
+
+@pytest.mark.parametrize(("lost", "holds"), [(2, True), (3, False)])
+def test_an_adjacency_outlasts_two_lost_lies_and_not_three(lost, holds):
+    fabric, lies = line(0, 1), []
+
+    def tap(name, datagram):
+        if name != "a" or datagram.port != 914:
+            return True
+        lies.append(datagram)
+        # The first to get through is a little slower than the last one was.
+        fabric.delay = 0.05
+        return len(lies) > lost
+
+    fabric.tap = tap
+    fabric.run(10)
+    assert (fabric.flaps() == 0) == holds

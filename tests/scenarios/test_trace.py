@@ -18,7 +18,7 @@ from keyturn_datapath.rift.checks import Change
 from keyturn_datapath.rift.faults import DEBUG_LINES
 from tests.support.browser import chromium
 from tests.support.docs import code_blocks
-from tests.support.fabric import EPOCH, key
+from tests.support.fabric import key
 from tests.support.paths import needs_program
 from tests.support.rift_rigs import line, rekey, sealed
 
@@ -184,7 +184,8 @@ def test_a_span_can_be_chosen_and_must_be_for_long_logs(logs, monkeypatch):
     monkeypatch.setattr(command, "MAX_LINES", 1500)
     assert "Choose a span with --since" in str(trace(logs.write()).exception)
     span = ("--since", "2030-01-01T00:01:40Z", "--until", "2030-01-01T01:01:41.5+01:00")
-    assert EPOCH % 86_400 == 0 and len(labels(trace(logs.directory, *span), "LIE")) == 8
+    times = html.fromstring(trace(logs.directory, *span).stdout).xpath("//time/text()")
+    assert len(times) >= 4 and "00:01:40" <= min(times) <= max(times) <= "00:01:41.5"
 
 
 def test_logs_that_give_no_chart_say_why_and_are_never_overwritten(logs):
@@ -232,4 +233,4 @@ def test_the_manuals_commands_write_charts(logs, tmp_path, monkeypatch):
         assert "0 refused, 0 lost" in trace(*command_line.split()[2:]).stderr
     whole, part = (html.parse(f"{name}.html") for name in ("trace", "part"))
     assert whole.xpath("//header//b/text()") == ["c", "leaf1", "spine1"]
-    assert min(part.xpath("//time/text()")) == "00:00:01.000"
+    assert min(part.xpath("//time/text()")) >= "00:00:01" > min(whole.xpath("//time/text()"))

@@ -40,7 +40,8 @@ from keyturn_datapath.rift.selection import KeyRing, resolve
 from keyturn_datapath.rift.state import LinkState
 from keyturn_datapath.rift.ztp import ZeroTouch
 
-TICK = 1.0
+#: Under a second, so that after two lost LIEs the third still comes within the hold time of three.
+TICK = 0.95
 #: The least time between two versions of the Node TIEs, so that links coming up share one.
 _NODE_TIE_PAUSE = 0.05
 
