@@ -4,7 +4,8 @@ import time
 
 import pytest
 
-from keyturn.operations.events import REPLAYED_EVENTS, timestamp
+from keyturn.engine.tree import NOTHING
+from keyturn.operations.events import REPLAYED_EVENTS, Event, timestamp
 from keyturn.subscriptions.stream import EVENT_FILTER_NODES
 from tests.support.depot import NAMESPACE
 from tests.support.netconf import NC, create_subscription, get, in_depot, name_of, text, texts
@@ -61,6 +62,16 @@ def test_a_filter_lets_whole_events_through(depot_server, nc, chosen):
         depot_server.publish(bay, weight)
     events = [nc.notification() for _ in range(2)]
     assert [(text(e, "bay"), text(e, "weight")) for e in events] == [("a", "9"), ("c", "2")]
+
+
+def test_without_a_replay_no_old_event_comes_even_if_the_clock_was_set_back(depot_server, nc):
+    events = depot_server.operations.events
+    ahead = Event(depot_server.operations.schema / "depot:arrived", NOTHING, time.time() + 3600)
+    depot_server.call(events.log.append, ahead)
+    nc.ok(create_subscription())
+    depot_server.publish("new")
+    assert following(nc, 1) == ["new"]
+    depot_server.call(events.log.remove, ahead)
 
 
 def test_a_replay_is_marked_off_from_new_events(depot_server, nc):

@@ -65,6 +65,7 @@ def test_a_filter_chooses_the_events_and_the_rest_are_counted(depot_server, nc, 
     assert next_bay(depot_server, nc) == "b"
     names = ("id", "stream", "sent-event-records", "excluded-event-records", "state")
     assert [text(listed(nc), name) for name in names] == [number, "NETCONF", "1", "2", "active"]
+    assert text(listed(nc), "encoding").endswith(":encode-xml")
 
 
 def test_a_session_may_have_several_and_delete_one(depot_server, nc):

@@ -9,12 +9,13 @@ from ncclient.operations import RPCError
 
 from keyturn.demo.node import free_ports
 from tests.support.keyed import chain, in_seconds, key, span
-from tests.support.netconf import NC, text, write_key
+from tests.support.netconf import NC, create_subscription, text, write_key
 from tests.support.node import Node
 from tests.support.paths import needs_program
 from tests.support.recipes import CHAINS, Operator, recipe
 
 SENDS_KEY_1 = re.compile(r"<send-key-id[^>]*>1</send-key-id>")
+CHANGES = "<filter><netconf-config-change/></filter>"
 EVENTS = "docs/events.md"
 
 
@@ -68,14 +69,12 @@ def test_ncclient_takes_a_call_from_a_node(tmp_path):
         assert "<current-datetime>" in operator.python(script)
 
 
-def test_netconf_console(operator):
-    def console(arguments):
-        login = recipe("sh", "netconf-console2").partition("\\")[0]
-        return operator.shell(login + arguments, typed=f"{operator.node.password}\n")
-
-    assert "urn:keyturn:yang:rift" in console("--hello")
-    typed = f"{operator.node.password}\n"
-    assert SENDS_KEY_1.search(operator.shell(recipe("sh", "netconf-console2"), typed))
+def test_netconf_console_discovers_subscribes_and_commits(operator):
+    command = recipe("sh", "netconf-console2").replace("--db", "--hello --create-subscription --db")
+    shown = operator.shell(command, typed=f"{operator.node.password}\n")
+    assert "urn:keyturn:yang:rift?module=keyturn-rift" in shown
+    assert "<netconf-config-change" in shown
+    assert SENDS_KEY_1.search(shown)
     assert operator.secret() == "example one"
 
 
@@ -98,8 +97,12 @@ def test_ansible_changes_once_and_reads_state(operator):
 def test_openssh(operator):
     # ssh finds its files through the passwd entry, whatever HOME says.
     own_files = 'ssh() { command ssh -F none -o UserKnownHostsFile=.ssh/known_hosts "$@"; }\n'
-    shown = operator.shell(own_files + recipe("sh", "-s admin@"))
-    hello, edited, state = map(etree.fromstring, shown.encode().split(b"]]>]]>")[:-1])
+    subscribe = f'</hello>]]>]]><rpc message-id="0">{create_subscription(CHANGES)}</rpc>'
+    shown = operator.shell(own_files + recipe("sh", "-s admin@").replace("</hello>", subscribe))
+    hello, *rest = map(etree.fromstring, shown.encode().split(b"]]>]]>")[:-1])
+    by_id = {message.get("message-id"): message for message in rest}
+    edited, state = by_id["1"], by_id["2"]
+    assert text(by_id[None], "netconf-config-change/changed-by/username") == "admin"
     assert (hello.tag, edited[0].tag) == (f"{{{NC}}}hello", f"{{{NC}}}ok")
     assert text(state, "key-chains-state/key-chain/send-key-id") == "1"
     assert operator.secret() == "example one"

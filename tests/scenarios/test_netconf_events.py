@@ -57,8 +57,9 @@ def monitor(node):
 
 
 def test_time_alone_changes_the_send_key_and_the_clock_causes_no_patch(node, admin, monitor):
-    write(node, chain(key(1, send=span(end=in_seconds(3600))), name="timed"))
     monitor.ok(create_subscription("<filter><key-expiring/><send-key-changed/></filter>"))
+    write(node, chain(key(1, send=span(end=in_seconds(3600))), name="timed"))
+    assert text(monitor.notification("key-expiring"), "key-chain") == "timed"
     select = "//key-chain[name='timed']/*[self::clock or self::send-key-id]"
     admin.establish(on_change("operational", select))
     assert text(admin.notification("push-update"), "clock")

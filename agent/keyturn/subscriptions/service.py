@@ -136,7 +136,8 @@ class Subscriptions:
 
     async def _establish(self, call: Call) -> dict[str, Any]:
         terms = Terms(by_name(call.input))
-        if call.session.id and terms.given.get("encoding") == f"{BASE}:encode-json":
+        xml = f"{BASE}:encode-xml"
+        if call.session.id and terms.given.setdefault("encoding", xml) != xml:
             raise refusal("NETCONF carries only XML.", f"{BASE}:encoding-unsupported")
         subscription = Dynamic(
             self._operations, self._sampler, call.session, next(self._ids), terms

@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
 from keyturn.datastore.session import Session
@@ -90,20 +91,25 @@ class StreamFeed(Feed):
         self.chosen = chosen
         self._operations = operations
         self._start = start
-        self._made = time.time()
+        self._last_before = next(reversed(operations.events.log), None)
 
     def _begin(self) -> None:
         events = self._operations.events
-        # Without replay, this still covers what happened since the request was answered.
-        since = self._made if self._start is None else self._start
-        for event in tuple(events.log):
-            if event.time >= since:
-                self._offer(event)
+        for event in self._owed():
+            self._offer(event)
         if self._start is not None:
             self.send(self._replay_end())
         if not self.ended:
             events.listeners.append(self._offer)
             self.on_end.append(lambda: events.listeners.remove(self._offer))
+
+    def _owed(self) -> list[Event]:
+        """Return the replay, or else what has happened since the subscription was made."""
+        log = self._operations.events.log
+        if self._start is not None:
+            return [event for event in log if event.time >= self._start]
+        # Not by time, as the clock may have been set back.
+        return list(takewhile(lambda event: event is not self._last_before, reversed(log)))[::-1]
 
     def _replay_end(self) -> Message:
         return Marker("replayComplete")
