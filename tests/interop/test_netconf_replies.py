@@ -36,11 +36,6 @@ DEPOT = {
 PUSH = f'xmlns="{IETF}yang-push"'
 
 
-def write(node, members):
-    reply = node.http.patch(DATA, json={"ietf-restconf:data": members})
-    assert reply.status_code == 204, reply.text
-
-
 @pytest.fixture(scope="module")
 def link():
     return link_ends()
@@ -57,8 +52,8 @@ def node(tmp_path_factory, link):
         Node(directory / "leaf", "--yang-dir", ROOT / "tests/models") as leaf,
         Node(directory / "spine") as spine,
     ):
-        write(leaf, keys | rift(0, link[0], **ORIGIN) | DEPOT)
-        write(spine, keys | rift(1, link[1], **ORIGIN))
+        leaf.merge(keys | rift(0, link[0], **ORIGIN) | DEPOT)
+        spine.merge(keys | rift(1, link[1], **ORIGIN))
         routes = f"{DATA}/keyturn-rift:rift/route"
         wait_until(lambda: "next-hop" in leaf.http.get(routes).text, timeout=120)
         with Client(leaf.netconf_port, "admin", leaf.password) as bystander:
@@ -186,10 +181,10 @@ def test_every_notification(node, link, client, judge):
     )
     client.establish(datastore("running") + f"<on-change {PUSH}/>")
     client.ok(edit_config(subscribed("filters", named.format("true()"))))
-    write(node, chain(key(1, send=span(end=in_seconds(3600))), name="short"))
+    node.merge(chain(key(1, send=span(end=in_seconds(3600))), name="short"))
     while name_of(seen[-1]) != "key-expiring":
         seen.append(client.notification())
-    write(node, chain(key(1, send=span(end=start)), name="short"))
+    node.merge(chain(key(1, send=span(end=start)), name="short"))
     client.ok("<commit><confirmed/></commit>")
     client.ok("<commit/>")
     with socket.socket(type=socket.SOCK_DGRAM) as stranger:

@@ -12,11 +12,6 @@ PUSH = f'xmlns="{IETF}yang-push"'
 NACM = "ietf-netconf-acm:nacm"
 
 
-def write(node, members):
-    reply = node.http.patch("/restconf/data", json={"ietf-restconf:data": members})
-    assert reply.status_code == 204, reply.text
-
-
 def on_change(datastore, select):
     return (
         f"<datastore {PUSH}>ds:{datastore}</datastore>"
@@ -36,8 +31,7 @@ def node(tmp_path_factory):
     with Node(tmp_path_factory.mktemp("events") / "node") as node:
         user = {"name": "mo", "password": f"$0${node.password}"}
         group = {"name": "monitors", "user-name": ["mo"]}
-        write(
-            node,
+        node.merge(
             {"ietf-system:system": {"authentication": {"user": [user]}}}
             | {NACM: {"groups": {"group": [group]}}},
         )
@@ -58,13 +52,13 @@ def monitor(node):
 
 def test_time_alone_changes_the_send_key_and_the_clock_causes_no_patch(node, admin, monitor):
     monitor.ok(create_subscription("<filter><key-expiring/><send-key-changed/></filter>"))
-    write(node, chain(key(1, send=span(end=in_seconds(3600))), name="timed"))
+    node.merge(chain(key(1, send=span(end=in_seconds(3600))), name="timed"))
     assert text(monitor.notification("key-expiring"), "key-chain") == "timed"
     select = "//key-chain[name='timed']/*[self::clock or self::send-key-id]"
     admin.establish(on_change("operational", select))
     assert text(admin.notification("push-update"), "clock")
     switch = in_seconds(1.5)
-    write(node, chain(key(2, send=span(switch)), name="timed"))
+    node.merge(chain(key(2, send=span(switch)), name="timed"))
     event = monitor.notification("send-key-changed")
     assert (text(event, "old-key-id"), text(event, "new-key-id")) == ("1", "2")
     assert datetime.fromisoformat(text(event, "eventTime")) >= datetime.fromisoformat(switch)
@@ -74,7 +68,7 @@ def test_time_alone_changes_the_send_key_and_the_clock_causes_no_patch(node, adm
 
 
 def test_pushed_data_has_no_secret_and_follows_the_rules_as_they_change(node, admin, monitor):
-    write(node, chain(key(1), name="hidden"))
+    node.merge(chain(key(1), name="hidden"))
     select = "/key-chains | /system | /nacm"
     for client in (admin, monitor):
         client.establish(on_change("running", select))
@@ -82,10 +76,10 @@ def test_pushed_data_has_no_secret_and_follows_the_rules_as_they_change(node, ad
     assert "hidden" in texts(part, "key-chain/name")
     assert (bool(texts(whole, "rule")), bool(texts(part, "rule"))) == (True, False)
     assert texts(whole, "keystring") == texts(whole, "password") == []
-    write(node, denying(path="/ietf-key-chain:key-chains/key-chain[name='hidden']"))
+    node.merge(denying(path="/ietf-key-chain:key-chains/key-chain[name='hidden']"))
     assert "<operation>delete</operation>" in bare(monitor.notification())
-    write(node, chain(key(2), name="hidden"))
-    write(node, chain(key(2), name="shown"))
+    node.merge(chain(key(2), name="hidden"))
+    node.merge(chain(key(2), name="shown"))
     update = monitor.notification()
     assert texts(update, "target") == ["/ietf-key-chain:key-chains/key-chain=shown"]
     assert texts(update, "keystring") == []
@@ -93,9 +87,9 @@ def test_pushed_data_has_no_secret_and_follows_the_rules_as_they_change(node, ad
 
 def test_a_denied_notification_is_neither_sent_nor_replayed(node, monitor):
     start = in_seconds(-0.001)
-    write(node, denying(notification_name="netconf-config-change"))
+    node.merge(denying(notification_name="netconf-config-change"))
     monitor.ok(create_subscription(f"<startTime>{start}</startTime>"))
-    write(node, chain(name="unannounced"))
+    node.merge(chain(name="unannounced"))
     with Client(node.netconf_port, "admin", node.password) as later:
         seen = [monitor.notification()]
         while text(seen[-1], "session-id") != str(later.id):

@@ -102,6 +102,11 @@ class Node:
             trust_env=False,
         )
 
+    def merge(self, members):
+        """Merge top-level JSON members into running, which must succeed."""
+        reply = self.http.patch("/restconf/data", json={"ietf-restconf:data": members})
+        assert reply.status_code == 204, reply.text
+
     @cached_property
     def http(self):
         """The administrator's HTTP client: `node.http.get("/restconf/data/...")`."""
