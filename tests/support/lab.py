@@ -118,6 +118,8 @@ class LabNode:
 class Lab:
     """A context manager. `topology` is a path, or the text of a file. `start` works again."""
 
+    patience = 150
+
     def __init__(self, topology, directory, *arguments, netns=False, environment=None):
         self.directory = Path(directory)
         self.inventory = self.directory / "inventory.yaml"
@@ -141,7 +143,7 @@ class Lab:
                 env={name: value for name, value in self._environment.items() if value},
                 text=True,
             )
-        readable, _, _ = select.select([self.process.stdout], [], [], 150)
+        readable, _, _ = select.select([self.process.stdout], [], [], self.patience)
         if not (readable and self.process.stdout.readline().startswith("keyturn ready")):
             self.stop()
             raise StartFailed(self.errors_file.read_text())

@@ -45,6 +45,7 @@ class Fleet:
             for mark in (host.name, (host.address, host.port, host.proxy_command)):
                 if (first := seen.setdefault(mark, host)) is not host:
                     raise FleetError(f"{first.name} and {host.name} are the same host.")
+        self._limited = False
         self._nodes = NetconfNodes(self.hosts, workers, lock_wait)
 
     @classmethod
@@ -61,7 +62,9 @@ class Fleet:
         hosts = read_inventory(file)
         skipped = dict.fromkeys(host.name for pattern in skip for host in select(hosts, pattern))
         chosen = hosts if limit is None else select(hosts, limit)
-        return cls(chosen, skipped=skipped, workers=workers, lock_wait=lock_wait)
+        fleet = cls(chosen, skipped=skipped, workers=workers, lock_wait=lock_wait)
+        fleet._limited = len(chosen) < len(hosts) and not skipped
+        return fleet
 
     def __enter__(self) -> Self:
         return self
@@ -102,10 +105,21 @@ class Fleet:
             if at is not None and at.utcoffset() is None:
                 raise FleetError("The time of the switch needs a time zone.")
             when = None if at is None else float(int(at.timestamp()))
-            given = tuple(secrets)
-            request = Request(chain, given, algorithm, when, overlap, abort, revoke, authenticate)
+            request = Request(
+                chain,
+                tuple(secrets),
+                algorithm,
+                when,
+                overlap,
+                abort,
+                revoke,
+                authenticate,
+                self._limited,
+            )
             if failures := self._nodes.connect():
-                refuse_if([*failures, _SKIP_ADVICE])
+                refuse_if(
+                    [*failures, _SKIP_ADVICE] if len(failures) < len(self.hosts) else failures
+                )
             return rolling.roll(run, request, rolling.Options(dry_run, confirm, out, self.skipped))
 
         return run.report(work)

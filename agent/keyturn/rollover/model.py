@@ -15,11 +15,13 @@ from keyturn_datapath.keychain import (
     Secret,
 )
 from keyturn_datapath.rift.config import KeySelection, Purpose
-from keyturn_datapath.rift.selection import Effective, KeysInForce, resolve
+from keyturn_datapath.rift.selection import Effective, resolve
 
 ALGORITHMS = {algorithm.value: algorithm for algorithm in Algorithm}
 #: The algorithms that only keyturn's own module defines.
 OWN_ALGORITHMS = frozenset({"hmac-sha-224", "sha-224", "sha-256", "sha-384", "sha-512"})
+#: The octets of a secret that is not called short: 128 bits.
+SHORTEST_SECRET = 16
 _STAND_IN = Secret(b"unknown")
 
 
@@ -172,10 +174,6 @@ class NodeView:
     def uses(self) -> list[Use]:
         """The selections that are bound to this chain."""
         return [u for u in self.all_uses.values() if u.selection.key_chain == self.chain.name]
-
-    def in_force(self, use: Use) -> KeysInForce:
-        chain = self.chain.schedule if use.selection.key_chain == self.chain.name else None
-        return KeysInForce(use.selection, chain, self.clock.reading, self.chain.last_sent)
 
     def key_for(self, use: Use) -> int | None:
         """The key that a use sends, or would but for a revocation or an expiry. 0 is unsigned."""

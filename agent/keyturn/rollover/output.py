@@ -71,7 +71,8 @@ def audit_lines(audit: Audit) -> Iterator[str]:
 
 
 def audit_json(audit: Audit) -> dict[str, object]:
-    return asdict(audit) | {"findings": [_finding_json(each) for each in audit.findings]}
+    findings = [_finding_json(each) for each in audit.findings]
+    return {"ok": audit.ok} | asdict(audit) | {"findings": findings}
 
 
 def _finding_json(finding: Finding) -> dict[str, object]:

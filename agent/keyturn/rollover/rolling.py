@@ -30,6 +30,8 @@ class Options:
 def roll(run: Run, request: Request, options: Options) -> Outcome:
     nodes = run.nodes
     check_request(request, nodes.now())
+    if options.secret_out == Path("-"):
+        raise FleetError("Secrets are not printed. Give --secret-out a file, or a pipe to a vault.")
     if options.skipped:
         names = ", ".join(options.skipped)
         run.notes.append(f"{names}: skipped. Run `keyturn sync` on a skipped node once it is back.")
@@ -58,7 +60,7 @@ def _wait_for_the_dead(run: Run, chain: str) -> None:
     deadline = run.nodes.now() + _FADING
     while run.nodes.now() < deadline:
         fleet = run.nodes.read(chain)
-        seen = {k.neighbor for node in fleet.nodes for k in node.links.values() if k.three_way}
+        seen = {link.neighbor for node in fleet.nodes for link in node.links.values()} - {None}
         seen |= {tie.originator for node in fleet.nodes for tie in node.ties if tie.live}
         if seen <= fleet.by_system_id.keys():
             return

@@ -65,7 +65,7 @@ def sync(
 
 
 def _plan(run: Run, request: SyncRequest) -> tuple[Plan, dict[str, list[Step]]]:
-    work, summary, notes = {}, [], []
+    work, notes = {}, []
     changes: list[Change] = []
     for chain in request.chains:
         fleet = run.nodes.read(chain, secrets=True)
@@ -80,16 +80,16 @@ def _plan(run: Run, request: SyncRequest) -> tuple[Plan, dict[str, list[Step]]]:
             for n in behind
         }
         refuse_if(r for node in behind for r in _left_behind(fleet, node, ways))
-        before, steps = len(changes), steps_to_catch_up(ways)
+        steps = steps_to_catch_up(ways)
         if any(not node.configured_like(after) for node, after in _outcomes(behind, steps)):
             forecast(fleet, steps, changes)
             work[chain] = steps
-        verb = "bring" if len(changes) > before else "nothing to do to bring"
-        summary.append(f"{verb} {listed(ways)} up to key chain {chain!r}")
         if odd := sorted({n.name for n in others.nodes} - {n.name for n in peers.nodes}):
             notes.append(f"{listed(odd)}: key chain {chain!r} differs there too. Sync it as well.")
         notes += checks.doubts(FleetView(tuple(behind)))
-    run.plan = Plan(tuple(summary), tuple(changes), tuple(dict.fromkeys(notes)))
+    names = listed(request.hosts)
+    summary = f"bring {names} up to key chain {listed(work)}" if work else f"{names}: nothing to do"
+    run.plan = Plan((summary,), tuple(changes), tuple(dict.fromkeys(notes)))
     return run.plan, work
 
 

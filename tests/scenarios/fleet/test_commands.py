@@ -141,6 +141,7 @@ def test_a_node_that_cannot_be_logged_in_to_is_named_and_nothing_changes(lab, tm
         "leaf1": {"ssh_host_key": None, "ansible_netconf_ssh_config": None},
         "leaf2": {"ansible_ssh_private_key_file": str(tmp_path / "absent")},
         "leaf3": {"ssh_host_key": "ssh-ed25519 rubbish"},
+        "leaf4": {"ansible_ssh_private_key_file": str(lab.inventory)},
     }
     broken = {name: variables | faults.get(name, {}) for name, variables in hosts.items()}
     errors = refused(write_inventory(tmp_path / "broken.yaml", broken))
@@ -148,7 +149,7 @@ def test_a_node_that_cannot_be_logged_in_to_is_named_and_nothing_changes(lab, tm
     assert "spine2: its host key is not the expected one" in errors
     assert "leaf1: its host key is not known" in errors
     assert "leaf2: cannot read" in errors and "leaf3: its host key cannot be read" in errors
-    assert "leaf4" not in errors and configurations(lab) == before
+    assert "inventory.yaml is not a private key" in errors and configurations(lab) == before
 
 
 @needs_program("ssh-keygen")
@@ -163,8 +164,20 @@ def test_an_ini_inventory_with_group_variables_ssh_keys_and_known_hosts(lab, tmp
         "ansible_ssh_private_key_file={{ inventory_dir }}/key\n"
         f"ansible_ssh_common_args='-o UserKnownHostsFile={lab.directory}/known_hosts'\n"
     )
+    make_ssh_key(tmp_path / "other", "ecdsa")
+    unknown = {"ansible_password": None, "ansible_private_key_file": str(tmp_path / "other")}
+    stranger = write_inventory(tmp_path / "other.yaml", hosts_of(lab), **unknown)
+    assert "leaf1: authentication failed" in refused(stranger, "--limit=leaf1")
     assert "spine1: the neighbour on to-leaf1" in refused(tmp_path / "hosts", "--limit=spines")
     assert len(roll(tmp_path / "hosts", "--limit=spines,leaf*")["applied"]) == 18
+
+
+def test_a_node_is_reached_through_a_proxy_command(lab, leaf, tmp_path):
+    relay = "bash -c 'exec 3<>/dev/tcp/%h/%p; cat <&3 & exec cat >&3'"
+    hosts = {"leaf1": leaf.variables}
+    for command, reached in ((relay, ["leaf1"]), ("false", [])):
+        file = write_inventory(tmp_path / "a.yaml", hosts, ansible_netconf_proxy_command=command)
+        assert report(file, "audit")["nodes"] == reached
 
 
 def test_a_key_operator_rolls_and_a_monitor_only_looks(lab, unharmed):
@@ -258,6 +271,7 @@ def test_a_dead_node_is_refused_then_skipped_then_synced_by_a_key_operator(lab, 
     leaf.kill()
     assert "leaf1: unreachable" in refused(lab.inventory)
     assert report(lab.inventory, "audit")["findings"][0]["kind"] == "unreachable"
+    assert "left behind" in refused(lab.inventory, "--limit=!leaf1")
     made = roll(lab.inventory, "--skip=leaf1", "--secret-out", tmp_path / "secrets")
     leaf.restart()
     assert "leaf1: it lacks key" in refused(lab.inventory, "--lock-wait=60")
@@ -268,3 +282,12 @@ def test_a_dead_node_is_refused_then_skipped_then_synced_by_a_key_operator(lab, 
     assert synced["applied"] == planned
     assert common_keys(lab.inventory).keys() == {key["id"] for key in made["keys"]}
     lab.wait_until_up()
+
+
+def test_wrapped_secrets_are_rolled_and_copied_from_a_peer(lab, leaf, spare_chain):
+    for node in lab.nodes.values():
+        (node.directory / "key-encryption.key").write_text("5a" * 32)
+        merge(node, {"ietf-key-chain:key-chains": {"aes-key-wrap": {"enable": True}}})
+    (made,) = roll(lab.inventory, "--limit=!leaf1", chain="timed")["keys"]
+    assert report(lab.inventory, "sync", "leaf1")["outcome"] == "done"
+    assert common_keys(lab.inventory, "timed")[2].check_value.hex(":") == made["check_value"]

@@ -188,6 +188,17 @@ def test_revoke_gets_rid_of_a_key_of_an_unfinished_rollover(commits, leaked, lef
     assert_unharmed(simulation, {left})
 
 
+def test_revoke_gives_a_new_key_to_a_chain_whose_only_key_was_marked_revoked():
+    simulation = Simulation([key(1, revoked=True)])
+    assert simulation.rollover(revoke=1).ok
+    assert simulation.settle().read("rift").sent == {1} and simulation.keys("top")[1] != key(1)
+
+
+def test_a_short_secret_and_a_weak_algorithm_are_pointed_out():
+    short, weak = by_name(1).rollover(secrets=(Secret(b"pw"),), algorithm="md5").notes
+    assert "key 2 is short" in short and weak.startswith("md5 is a bare hash")
+
+
 def test_an_unsigned_fabric_ends_up_refusing_unsigned_packets():
     simulation = Simulation([], shape=CLOS).settle()
     assert simulation.rollover().plan.summary == ("replace unsigned packets with key 1",)
@@ -236,6 +247,13 @@ def test_a_live_node_cannot_be_left_out():
         "middle: the neighbour on leaf (leaf:middle, system id 3) would be left behind"
         in refusal(by_name(1), skip=["leaf"])
     )
+
+
+def test_a_dead_node_can_be_skipped_but_not_left_out_by_a_limit():
+    simulation = by_name(1)
+    simulation.fabric.stop("leaf")
+    assert "middle: leaf is down" in refusal(simulation, skip=["leaf"], limited=True)
+    assert simulation.rollover(skip=["leaf"]).ok
 
 
 def test_a_neighbour_that_does_not_use_the_key_can_be_left_out():

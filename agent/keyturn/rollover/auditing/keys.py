@@ -4,13 +4,11 @@ from collections.abc import Iterator
 from math import inf, isinf
 
 from keyturn.rollover.auditing.findings import Finding, FindingKind
-from keyturn.rollover.model import ALGORITHMS, FleetView, KeyInfo, NodeView
+from keyturn.rollover.model import ALGORITHMS, SHORTEST_SECRET, FleetView, KeyInfo, NodeView
 from keyturn.rollover.planning.plan import span
 from keyturn_datapath.keychain import Lifetime, SendPeriod, format_time, send_schedule
 
 DAY = 86_400
-#: 128 bits.
-SHORTEST_SECRET = 16
 _ROLL = "Replace it with `keyturn rollover`"
 
 

@@ -110,11 +110,11 @@ class Server:
                 self._manager.edit_config(edit_between(old, new), target=self._target, **options)
                 if self._target == "candidate":
                     commit()
-        except NodeError:
+        except NodeError as error:
             if "candidate" in self._locks:  # So all that it holds is this session's.
                 with suppress(NodeError), self._asking("discard-changes"):
                     self._manager.discard_changes()
-            raise
+            raise NodeError(error.node, _without_secrets_of(new, error.cause), error.tag) from None
 
     def save(self) -> None:
         with self._asking("the copy to startup"):
@@ -185,6 +185,14 @@ def _clock(shown: float | None, before: float, after: float) -> Clock:
         return Clock(before, known=False)
     cut_off = 1.0 if shown.is_integer() else 0.0
     return Clock(shown, shown + (cut_off - before - after) / 2, (after - before + cut_off) / 2)
+
+
+def _without_secrets_of(node: NodeView, message: str) -> str:
+    """Some servers quote the value that they refuse."""
+    for secret in (key.secret.reveal() for key in node.chain.keys.values() if key.secret):
+        for form in (" ".join(secret.decode(errors="replace").split()), secret.hex(":")):
+            message = message.replace(form, "(the secret)") if len(form) > 3 else message
+    return message
 
 
 def _with_secrets(chain: ChainInfo, config: ChainInfo) -> ChainInfo:

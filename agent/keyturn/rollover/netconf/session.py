@@ -4,6 +4,7 @@ Its own looks for requests to send only ten times a second, takes quadratic time
 reply, and logs messages whole, secrets included.
 """
 
+from threading import Timer
 from typing import Any
 
 import paramiko
@@ -29,7 +30,13 @@ class DirectSession(Session):  # type: ignore[misc]
         transport = self._client.get_transport()
         assert transport is not None
         self._channel = transport.open_session(timeout=timeout)
-        self._channel.invoke_subsystem("netconf")
+        watchdog = Timer(timeout, self.close)  # paramiko would wait for this answer for ever.
+        watchdog.daemon = True
+        watchdog.start()
+        try:
+            self._channel.invoke_subsystem("netconf")
+        finally:
+            watchdog.cancel()
         self._connected = True
         self._post_connect(timeout)
 

@@ -41,6 +41,7 @@ class Dialler:
     def __init__(self) -> None:
         self._reading = Lock()
         self._configs: dict[Path, paramiko.SSHConfig] = {}
+        self._private_keys: dict[Path, paramiko.PKey | None] = {}
         self._known_hosts: dict[Path, SSHKnownHosts] = {}
 
     def connect(self, host: Host) -> paramiko.SSHClient:
@@ -63,25 +64,41 @@ class Dialler:
             client.get_host_keys().add(name, kind, blob)
         checked = host.check_host_key or host.host_key
         client.set_missing_host_key_policy(_Refuse() if checked else paramiko.AutoAddPolicy())
-        key_files = [str(host.private_key_file)] if host.private_key_file else []
-        key_files = key_files or list(filter(os.path.exists, options.get("identityfile", ())))
+        files = [Path(file) for file in options.get("identityfile", ()) if os.path.exists(file)]
+        file = host.private_key_file or next(iter(files), None)
         # Every key that is tried counts as a failed login, so none is tried in place of a password.
         guess = host.password is None
-        client.connect(
-            address,
-            host.port,
-            host.user or options.get("user"),
-            host.password,
-            key_filename=key_files,  # type: ignore[arg-type]
-            allow_agent=guess,
-            look_for_keys=guess and not key_files,
-            sock=_socket(host, address, options.get("proxycommand")),
-            timeout=host.timeout,
-            banner_timeout=host.timeout,
-            auth_timeout=host.timeout,
-        )
+        try:
+            client.connect(
+                address,
+                host.port,
+                host.user or options.get("user"),
+                host.password,
+                pkey=self._private_key(host, file) if file else None,
+                allow_agent=guess,
+                look_for_keys=guess and file is None,
+                sock=_socket(host, address, options.get("proxycommand")),
+                timeout=host.timeout,
+                banner_timeout=host.timeout,
+                auth_timeout=host.timeout,
+            )
+        except (paramiko.BadHostKeyException, _UnknownHostKey):
+            raise
+        except paramiko.SSHException:
+            # paramiko reports its last attempt, which may be to read a key as the wrong type.
+            transport = client.get_transport()
+            if transport and transport.is_active() and transport.initial_kex_done:
+                raise paramiko.AuthenticationException from None
+            raise
         if transport := client.get_transport():
             transport.set_keepalive(_KEEPALIVE_SECONDS)
+
+    def _private_key(self, host: Host, file: Path) -> paramiko.PKey | None:
+        """None for an encrypted key with no password, which ssh-agent may hold."""
+        with self._reading:
+            if file not in self._private_keys:
+                self._private_keys[file] = _private_key(host, file)
+            return self._private_keys[file]
 
     def _options(self, host: Host) -> paramiko.SSHConfigDict:
         if (file := host.ssh_config) is None:
@@ -113,6 +130,17 @@ class Dialler:
                 trusted, _, revoked, *_ = self._known_hosts[file].match(address, "", host.port)
             lines += [key.export_public_key().decode() for key in trusted if key not in revoked]
         return lines
+
+
+def _private_key(host: Host, file: Path) -> paramiko.PKey | None:
+    try:
+        try:
+            return paramiko.PKey.from_path(file)
+        except TypeError:  # It is encrypted.
+            return paramiko.PKey.from_path(file, host.password.encode()) if host.password else None
+    except (ValueError, paramiko.SSHException, UnknownKeyType):
+        cause = f"{file} is not a private key, or ansible_password does not unlock it."
+        raise NodeError(host.name, cause) from None
 
 
 def _public_key(host: Host, line: str) -> tuple[str, paramiko.PKey]:
@@ -150,8 +178,6 @@ def _explained(host: Host) -> Iterator[None]:
             f"its host key is not known: {where} shows {error}. If that is right, put the key "
             "in the inventory as ssh_host_key, or in ~/.ssh/known_hosts."
         )
-    except paramiko.PasswordRequiredException:
-        cause = "the private key is encrypted. Add it to ssh-agent."
     except paramiko.AuthenticationException:
         cause = f"authentication failed at {where}. Check ansible_user, and the password or key."
     except OSError as error:
@@ -160,5 +186,5 @@ def _explained(host: Host) -> Iterator[None]:
         if error.filename:
             cause = f"cannot read {error.filename}: {reason}."
     except (paramiko.SSHException, EOFError, ValueError) as error:
-        cause = f"no SSH login at {where}: {str(error) or 'the connection was closed'}."
+        cause = f"unreachable by SSH at {where}: {str(error) or 'the connection was closed'}."
     raise NodeError(host.name, cause)

@@ -11,6 +11,7 @@ from keyturn_datapath.keychain import NEVER
 from keyturn_datapath.rift.config import Purpose
 
 SYNC_ADVICE = "`keyturn sync HOST` brings a node up to the fleet's chain."
+_ADD_IT = "Add it to the run. Use --skip only for a node that is down."
 
 
 def skew(fleet: FleetView, overlap: int) -> Iterator[str]:
@@ -128,7 +129,7 @@ def _neighbor(link: Link) -> str:
     return f"({name}system id {link.neighbor})"
 
 
-def left_behind(fleet: FleetView, job: Job) -> Iterator[str]:
+def left_behind(fleet: FleetView, job: Job, limited: bool) -> Iterator[str]:
     """Whoever signs with an old key, or checks it, must get the new one in this run."""
     if job.kind is Kind.WITHDRAW:
         return
@@ -136,30 +137,39 @@ def left_behind(fleet: FleetView, job: Job) -> Iterator[str]:
     moved = {fleet.chain_name, None} if job.authenticates else {fleet.chain_name}
     origins = [(n, n.all_uses[ORIGIN]) for n in fleet.nodes if n.system_id is not None]
     flooded = any(use.selection.key_chain in moved and n.key_for(use) in ids for n, use in origins)
-    advice = "Add it to the run. Use --skip only for a node that is down."
     for node, origin in origins:
-        links = {name: link for name, link in node.links.items() if link.three_way}
-        for name, link in links.items():
+        for name, link in node.links.items():
             use = node.all_uses[Place(Purpose.OUTER, name)]
             keys = {node.key_for(use), link.neighbor_key}
             affected = use.selection.key_chain in moved and not ids.isdisjoint(keys)
-            if link.neighbor not in fleet.by_system_id:
+            who = f"{node.name}: the neighbour on {name} {_neighbor(link)}"
+            if link.neighbor is None:
+                if limited and (affected or flooded):
+                    yield (
+                        f"{node.name}: {name} is down, so a neighbour that --limit leaves out may "
+                        "be left behind there. To go on regardless, leave hosts out with --skip."
+                    )
+            elif link.neighbor not in fleet.by_system_id:
                 if affected or flooded:
-                    who = f"the neighbour on {name} {_neighbor(link)}"
-                    yield f"{node.name}: {who} would be left behind. {advice}"
+                    yield f"{who} would be left behind. {_ADD_IT}"
             elif affected:
                 far = {each.selection.key_chain for each in fleet.facing(node, link)}
                 if far and far.isdisjoint(moved):
-                    who = f"the neighbour on {name} {_neighbor(link)}"
-                    yield f"{node.name}: {who} uses another key chain, and would be left behind."
-        if not flooded:
-            continue
-        if links and origin.selection.key_chain not in {*moved, None}:
-            yield f"{node.name}: it checks TIEs with another key chain, and would be left behind."
-        known = {*fleet.by_system_id, *(link.neighbor for link in links.values())}
-        if strangers := sorted({tie.originator for tie in node.ties if tie.live} - known):
-            who = f"the originator of its TIEs with system id {listed(strangers)}"
-            yield f"{node.name}: {who} would be left behind. {advice}"
+                    yield f"{who} uses another key chain, and would be left behind."
+        if flooded:
+            yield from _left_out_of_flooding(
+                fleet, node, origin.selection.key_chain in {*moved, None}
+            )
+
+
+def _left_out_of_flooding(fleet: FleetView, node: NodeView, follows: bool) -> Iterator[str]:
+    neighbors = {link.neighbor for link in node.links.values() if link.three_way}
+    if neighbors and not follows:
+        yield f"{node.name}: it checks TIEs with another key chain, and would be left behind."
+    far_away = {tie.originator for tie in node.ties if tie.live} - neighbors
+    if strangers := sorted(each for each in far_away if each not in fleet.by_system_id):
+        who = f"the originator of its TIEs with system id {listed(strangers)}"
+        yield f"{node.name}: {who} would be left behind. {_ADD_IT}"
 
 
 def doubts(fleet: FleetView) -> Iterator[str]:

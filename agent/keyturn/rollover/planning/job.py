@@ -30,6 +30,8 @@ class Request:
     revoke: int | None = None
     #: Also move RIFT's unsigned links and TIEs to a key of the chain.
     authenticate: bool = False
+    #: Hosts are left out that nobody has said are down, so one may be behind a link that is.
+    limited: bool = False
 
 
 class Kind(StrEnum):

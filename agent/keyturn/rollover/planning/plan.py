@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from math import inf
 
 from keyturn.rollover.errors import refuse_if
-from keyturn.rollover.model import FleetView, KeyInfo, NodeView
+from keyturn.rollover.model import ALGORITHMS, SHORTEST_SECRET, FleetView, KeyInfo, NodeView
 from keyturn.rollover.planning import checks, choice
-from keyturn.rollover.planning.job import Job, Request
+from keyturn.rollover.planning.job import DEFAULT_ALGORITHM, Job, Kind, Request
 from keyturn.rollover.planning.steps import Edit, Phase, Step, steps_of
 from keyturn_datapath.keychain import Lifetime, Secret, format_time
 from keyturn_datapath.rift.config import ActiveKey, KeySelection
@@ -45,7 +45,9 @@ def plan_rollover(
     changes: list[Change] = []
 
     def add(job: Job, before: FleetView) -> FleetView:
-        refuse_if([*checks.left_behind(before, job), *checks.inabilities(before, job)])
+        refuse_if(
+            [*checks.left_behind(before, job, request.limited), *checks.inabilities(before, job)]
+        )
         jobs.append(job)
         return forecast(before, steps_of(job), changes)
 
@@ -58,6 +60,9 @@ def plan_rollover(
         job = choice.begin(fleet, request, make_secret)
         notes += _on_secrets(fleet, job)
         fleet = add(job, fleet)
+        if job.kind is Kind.REMOVE and fleet.bound and None in fleet.timed_keys:
+            # The key had been marked revoked, and has left the chain with nothing to send.
+            fleet = add(choice.begin(fleet, replace(request, revoke=None), make_secret), fleet)
     notes += choice.left_unsigned(fleet)
     summary = tuple(map(str, jobs)) or ("nothing to abort: no rollover is under way",)
     return jobs, Plan(summary, tuple(changes), tuple(notes))
@@ -67,6 +72,11 @@ def _on_secrets(fleet: FleetView, job: Job) -> Iterator[str]:
     for key in job.new_keys:
         if any(old.check_value == key.check_value for old in fleet.copies(job.replaces[key.id])):
             yield f"Key {key.id} has the same secret as the key that it replaces."
+        if key.secret and len(key.secret.reveal()) < SHORTEST_SECRET:
+            yield f"The secret of key {key.id} is short: it has under {SHORTEST_SECRET} octets."
+    for name in sorted({key.algorithm for key in job.new_keys} & ALGORITHMS.keys()):
+        if weakness := ALGORITHMS[name].weakness:
+            yield f"{name} {weakness}. --algorithm {DEFAULT_ALGORITHM} moves to a sound one."
     if len({key.secret for key in job.new_keys}) < len(job.new_keys):
         yield "Several new keys share a secret. Give one secret a line to keep them apart."
 
