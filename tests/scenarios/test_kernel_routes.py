@@ -6,6 +6,7 @@ import select
 import socket
 import struct
 import subprocess
+from unittest import mock
 
 import pytest
 
@@ -141,13 +142,17 @@ def test_what_a_crash_left_keeps_forwarding_for_a_while(kernel, monkeypatch):
     kernel.install({V4: {E2}})
 
 
-def test_a_change_costs_one_write_however_many_routes_there_are(kernel, monkeypatch):
-    wanted = {f"10.0.{i}.0/24": {E1} for i in range(200)}
-    kernel.install(wanted)
-    writes, write = [], KernelTable.write
-    monkeypatch.setattr(KernelTable, "write", lambda *a, **k: (writes.append(a), write(*a, **k)))
-    kernel.install(wanted | {"10.0.7.0/24": {E2}})
-    assert len(writes) == 1
+def test_work_grows_with_the_change_and_not_with_the_table(kernel):
+    def counted(method):
+        real = getattr(KernelTable, method)
+        return mock.patch.object(KernelTable, method, autospec=True, side_effect=real)
+
+    wanted = {f"10.{i >> 8}.{i & 255}.0/24": {E1} for i in range(1000)}
+    with counted("write") as writes, counted("survey") as surveys:
+        kernel.install(wanted)
+        kernel.install(wanted | {"10.0.7.0/24": {E2}})
+    assert writes.call_count == 1001
+    assert surveys.call_count < 20, "only news of the fresh devices calls for another"
 
 
 def test_a_second_node_in_one_namespace_is_refused(kernel):

@@ -1,8 +1,11 @@
 """The kernel's main routing table, through pyroute2. Use a table from one thread only."""
 
-import errno
+import contextlib
 import os
 import socket
+import struct
+from functools import lru_cache
+from ipaddress import ip_address
 from typing import Any, NamedTuple
 
 from keyturn_datapath.rift.prefix import Prefix
@@ -17,6 +20,11 @@ _FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 _UNICAST, _BLACKHOLE = 1, 6
 _ON_LINK = 4
 _ANY_SCOPE = 255
+_TEMPLATES = 1024
+_PLACEHOLDERS = {4: ip_address("203.0.113.113"), 6: ip_address("2001:db8:ffff::113")}
+#: Where a request has its prefix length, and the type of the attribute with its address.
+_LENGTH_AT, _DESTINATION = 17, 1
+_ACKNOWLEDGEMENT = struct.Struct("=16xi")
 
 
 class Gateway(NamedTuple):
@@ -44,12 +52,17 @@ class KernelTable:
         # The import takes a third of a second, which a node that installs nothing need not pay.
         import pyroute2
 
-        self._netlink = pyroute2.IPRoute(groups=0)
+        self._netlink, self._compiler = pyroute2.IPRoute(groups=0), pyroute2.IPBatch()
         self._error = pyroute2.NetlinkError
-        self.port: int = self._netlink.getsockname()[0]
+        self._template = lru_cache(_TEMPLATES)(self._compile)
+        self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+        self._socket.bind((0, 0))
+        #: Names this table as the writer in the kernel's notices.
+        self.port: int = self._socket.getsockname()[0]
 
     def close(self) -> None:
-        self._netlink.close()
+        for each in (self._netlink, self._compiler, self._socket):
+            each.close()
 
     def probe(self) -> None:
         """Fail without the privilege, and change nothing with it: no route has this metric."""
@@ -58,7 +71,7 @@ class KernelTable:
     def survey(self) -> Survey:
         found = Survey({}, [], set())
         for version, family in _FAMILIES.items():
-            for route in self._request("dump", family=family):
+            for route in self._dump(family):
                 metric, ours = route.get("priority") or 0, route["proto"] == PROTOCOL
                 if route["family"] != family or route.get("table") != MAIN_TABLE:
                     continue
@@ -76,40 +89,58 @@ class KernelTable:
 
     def write(self, prefix: Prefix, gateways: Gateways, replace: bool) -> None:
         """A replacement is one step in the kernel. Otherwise an existing route is an error."""
-        hops = [_hop(prefix, gateway) for gateway in sorted(gateways)]
-        target = {"multipath": hops} if hops[1:] else hops[0] if hops else {}
-        kind = _UNICAST if hops else _BLACKHOLE
-        self._request("replace" if replace else "add", **_key(prefix, METRIC), type=kind, **target)
+        self._request("replace" if replace else "add", prefix, METRIC, gateways)
 
     def delete(self, prefix: Prefix, metric: int = METRIC) -> None:
-        try:
-            self._request("del", **_key(prefix, metric), scope=_ANY_SCOPE)
-        except OSError as error:
-            if error.errno != errno.ESRCH:
-                raise
+        with contextlib.suppress(ProcessLookupError):  # ESRCH: it is gone already.
+            self._request("del", prefix, metric, None)
 
-    def _request(self, command: str, **arguments: Any) -> list[Any]:
+    def _dump(self, family: int) -> list[Any]:
         try:
-            return list(self._netlink.route(command, **arguments))
+            return list(self._netlink.route("dump", family=family))
         except self._error as error:
             raise OSError(error.code, os.strerror(error.code)) from None
 
+    def _request(self, command: str, prefix: Prefix, metric: int, to: Gateways | None) -> None:
+        # pyroute2 takes 0.6 ms to encode a request, so routes that are alike share one encoding.
+        head, tail = self._template(command, prefix.version, metric, to)
+        message = bytearray(head + prefix.address.to_bytes(prefix.bits // 8) + tail)
+        message[_LENGTH_AT] = prefix.length
+        self._socket.send(message)
+        [code] = _ACKNOWLEDGEMENT.unpack_from(self._socket.recv(4096))
+        if code:
+            raise OSError(-code, os.strerror(-code))
 
-def _key(prefix: Prefix, metric: int) -> dict[str, Any]:
-    return {
-        "family": _FAMILIES[prefix.version],
-        "dst": str(prefix),
-        "table": MAIN_TABLE,
-        "proto": PROTOCOL,
-        "priority": metric,
-    }
+    def _compile(
+        self, command: str, version: int, metric: int, to: Gateways | None
+    ) -> tuple[bytes, bytes]:
+        """The bytes of a request before and after its destination's address."""
+        target: dict[str, Any] = {"scope": _ANY_SCOPE}
+        if to is not None:
+            hops = [_hop(version, gateway) for gateway in sorted(to)]
+            target = {"multipath": hops} if hops[1:] else hops[0] if hops else {}
+            target["type"] = _UNICAST if hops else _BLACKHOLE
+        placeholder = _PLACEHOLDERS[version]
+        self._compiler.reset()
+        self._compiler.route(
+            command,
+            family=_FAMILIES[version],
+            dst=f"{placeholder}/{placeholder.max_prefixlen}",
+            table=MAIN_TABLE,
+            proto=PROTOCOL,
+            priority=metric,
+            **target,
+        )
+        attribute = struct.pack("=HH", 4 + len(placeholder.packed), _DESTINATION)
+        head, tail = bytes(self._compiler.batch).split(attribute + placeholder.packed)
+        return head + attribute, tail
 
 
-def _hop(prefix: Prefix, gateway: Gateway) -> dict[str, Any]:
+def _hop(version: int, gateway: Gateway) -> dict[str, Any]:
     hop: dict[str, Any] = {"oif": gateway.device} if gateway.device else {}
-    if prefix.version == 4 and ":" in gateway.address:
+    if version == 4 and ":" in gateway.address:
         return {**hop, "via": {"family": socket.AF_INET6, "addr": gateway.address}}
-    if gateway.device and prefix.version == 4:
+    if gateway.device and version == 4:
         hop["flags"] = _ON_LINK  # The two ends of a link need not share a subnet.
     return {**hop, "gateway": gateway.address}
 
