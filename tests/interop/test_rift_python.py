@@ -1,14 +1,7 @@
-"""Against a live RIFT-Python node, in network namespaces.
-
-KEYTURN_RIFT_PYTHON names a checkout of it that has its requirements in a `.venv`.
-"""
+"""Against a live RIFT-Python node, in network namespaces."""
 
 import contextlib
-import os
-import socket
-import subprocess
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 import yaml
@@ -18,21 +11,15 @@ from keyturn_datapath.rift.config import InterfaceConfig, KeySelection, NodeConf
 from keyturn_datapath.rift.prefix import Prefix
 from keyturn_datapath.runtime import Router
 from tests.support.fabric import key
-from tests.support.paths import needs_program, needs_root
+from tests.support.rift_python import NEEDS, running
 from tests.support.rift_rigs import namespace, prefixes, veth
 from tests.support.waiting import wait_until
 
-CHECKOUT = os.environ.get("KEYTURN_RIFT_PYTHON")
-pytestmark = [
-    pytest.mark.skipif(not CHECKOUT, reason="KEYTURN_RIFT_PYTHON does not name a checkout"),
-    needs_root,
-    needs_program("ip"),
-]
+pytestmark = NEEDS
 ALGORITHMS = [f"{h}sha-{bits}" for h in ("hmac-", "") for bits in (1, 224, 256, 384, 512)]
 US, THEM = 1, 2
 OUTER, NEXT_OUTER, ORIGIN, NEXT_ORIGIN = 7, 8, 66051, 300
 KEY_IDS = (OUTER, NEXT_OUTER, ORIGIN, NEXT_ORIGIN)
-TIE_TYPES = {"Node": 2, "Prefix": 3, "Pos-Dis-Prefix": 4, "Neg-Dis-Prefix": 5}
 
 
 def peer_topology(algorithm, level):
@@ -53,36 +40,6 @@ def peer_topology(algorithm, level):
     return {"authentication_keys": keys, "shards": [{"id": 0, "nodes": [node]}]}
 
 
-class Peer:
-    def __init__(self, space, port):
-        self.space, self.port = space, port
-
-    def show(self, what):
-        """The rows of the tables that a command prints."""
-        with self.space.entered(), socket.create_connection(("127.0.0.1", self.port), 10) as cli:
-            cli.sendall(f"show {what}\r\n".encode())
-            text = b""
-            while text.count(b"peer> ") < 2:
-                received = cli.recv(65536)
-                assert received, "RIFT-Python closed its command line"
-                text += received
-        rows = (row for row in text.decode(errors="replace").splitlines() if row.startswith("|"))
-        return [[cell.strip() for cell in row.split("|")[1:-1]] for row in rows]
-
-    def ties(self):
-        return {
-            (1 if row[0] == "South" else 2, int(row[1]), TIE_TYPES[row[2]], int(row[3])): int(
-                row[4]
-            )
-            for row in self.show("tie-db")
-            if row[0] in ("South", "North")
-        }
-
-    def authentication_errors(self):
-        row = next(r for r in self.show("security") if r[0] == "Total Authentication Errors")
-        return int(row[1].split()[0])
-
-
 @contextlib.contextmanager
 def peering(directory, algorithm, our_level, their_level, ipv4=True):
     config = NodeConfig(
@@ -95,22 +52,18 @@ def peering(directory, algorithm, our_level, their_level, ipv4=True):
         interfaces=(InterfaceConfig("eth1", transport=Transport(accept_any_ttl=True)),),
         chains={"c": KeyChain.of("c", [key(i, algorithm=algorithm) for i in KEY_IDS])},
     )
-    topology, port_file = directory / "peer.yaml", directory / "port"
+    topology = directory / "peer.yaml"
     topology.write_text(yaml.safe_dump(peer_topology(algorithm, their_level)))
     with contextlib.ExitStack() as stack:
         ours, theirs = stack.enter_context(namespace()), stack.enter_context(namespace())
         veth(ours, theirs, ipv4)
-        program = [Path(CHECKOUT, ".venv/bin/python"), Path(CHECKOUT, "rift")]
-        command = [*theirs.prefix, *program, "--telnet-port-file", port_file, topology]
-        process = stack.enter_context(subprocess.Popen(command, cwd=directory))
-        stack.callback(process.kill)
-        port = wait_until(lambda: port_file.exists() and port_file.read_text(), "RIFT-Python")
+        peer = stack.enter_context(running(theirs.name, topology))
         with ours.entered():
             router = Router()
             stack.callback(router.stop)
             router.start()
             router.prepare(config).apply()
-        yield router, config, Peer(theirs, int(port))
+        yield router, config, peer
 
 
 def agree(router, peer, leaf):

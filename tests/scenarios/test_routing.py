@@ -57,6 +57,12 @@ def test_each_family_has_next_hops_of_its_own():
     ]
 
 
+def test_tags_are_present_exactly_where_rift_python_has_them():
+    held = (entry.tie for entry in leaf_spine()["a"].database if entry.id.tietype == 3)
+    tags = {(str(p), about.tags) for tie in held for p, about in tie.content.prefixes.items()}
+    assert tags == {(A, ()), (DEFAULT, None), ("::/0", None)}
+
+
 def test_ipv4_crosses_a_link_that_has_only_ipv6():
     fabric, group = drawn({"s": 1, "a": 0}, "", a=A), Transport().lie_rx_addresses[1:]
     fabric.connect("s", "a", transport=Transport(None, group, group))

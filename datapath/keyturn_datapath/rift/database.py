@@ -9,7 +9,7 @@ from keyturn_datapath.rift.packets import Tie, TieHeader, TieHeaderWithLifetime,
 from keyturn_datapath.rift.selection import Signer
 
 MAX_TIES = 65_536
-#: About 290,000 IPv4 prefixes. Computing routes from many more would put the hold time at risk.
+#: About 225,000 IPv4 prefixes. Computing routes from many more would put the hold time at risk.
 MAX_BYTES = 8 << 20
 
 #: Lifetimes that are this close count as equal.

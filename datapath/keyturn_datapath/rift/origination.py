@@ -76,7 +76,7 @@ class Packer(Generic[_K, _V]):
 
 _PREFIX_SIZE = {
     version: len(schema.PREFIX.write(Prefix(version, 0, 0)))
-    + len(schema.PREFIX_ATTRIBUTES.write(PrefixAttributes(1)))
+    + len(schema.PREFIX_ATTRIBUTES.write(PrefixAttributes(1, ())))
     for version in (4, 6)
 }
 
@@ -122,7 +122,10 @@ class Originator:
         if metrics is before or metrics == before:
             return
         self._prefixes[direction, tietype] = (metrics, packer)
-        attributes = {metric: PrefixAttributes(metric) for metric in set(metrics.values())}
+        # RIFT-Python crashes on equal-cost offers of which only one has a set of tags, and itself
+        # sends an empty set in every TIE but that of the default routes.
+        tags = None if (direction, tietype) == (Direction.SOUTH, TieType.PREFIX) else ()
+        attributes = {metric: PrefixAttributes(metric, tags) for metric in set(metrics.values())}
         elements = {
             number: _element(tietype, PrefixElement({p: attributes[m] for p, m in part.items()}))
             for number, part in packer.pack(metrics, _ELEMENT_ROOM).items()
