@@ -367,7 +367,7 @@ class TestErrors:
             ({"traffic": {}}, 400, "invalid-value", "/traffic"),
             ({"bay": [{"door": 1}]}, 400, "missing-element", "/bay"),
             ({"bay": [{"name": "x", "load": 101}]}, 412, "operation-failed", "/bay[name='x']"),
-            ({"battery": 1}, 409, "data-missing", "/panels"),
+            ({"battery": 1}, 400, "missing-element", "/panels"),
             ({"route": [{"name": "a", "bay": "x"}]}, 409, "data-missing", "/route[name='a']/bay"),
         ],
     )

@@ -124,7 +124,7 @@ def _check_absent(parent: Cursor, child: SchemaNode) -> None:
         return
     _check_count(parent, child, 0)
     raise YangError(
-        Tag.MISSING_ELEMENT if not child.config else Tag.DATA_MISSING,
+        Tag.MISSING_ELEMENT,
         f"{child.name} is mandatory{f' in {parent.schema.name}' if parent.parent else ''}.",
         (*parent.path, Step(child)),
         info={"bad-element": child.name},

@@ -27,10 +27,10 @@ def refusal_of(check, *arguments):
 @pytest.mark.parametrize(
     ("members", "tag", "app_tag", "path"),
     [
-        ({"battery": 1}, "data-missing", None, "panels"),
+        ({"battery": 1}, "missing-element", None, "panels"),
         (
             {"bay": [{"name": "a", "serves": "barge"}]},
-            "data-missing",
+            "missing-element",
             None,
             "bay[name='a']/draught",
         ),
