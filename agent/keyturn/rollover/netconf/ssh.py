@@ -16,6 +16,7 @@ from paramiko.pkey import UnknownKeyType
 
 from keyturn.rollover.errors import NodeError
 from keyturn.rollover.inventory.hosts import Host
+from keyturn.rollover.netconf.private_keys import read_private_key
 
 if TYPE_CHECKING:
     from asyncssh import SSHKnownHosts
@@ -94,10 +95,9 @@ class Dialler:
             transport.set_keepalive(_KEEPALIVE_SECONDS)
 
     def _private_key(self, host: Host, file: Path) -> paramiko.PKey | None:
-        """None for an encrypted key with no password, which ssh-agent may hold."""
         with self._reading:
             if file not in self._private_keys:
-                self._private_keys[file] = _private_key(host, file)
+                self._private_keys[file] = read_private_key(host, file)
             return self._private_keys[file]
 
     def _options(self, host: Host) -> paramiko.SSHConfigDict:
@@ -130,17 +130,6 @@ class Dialler:
                 trusted, _, revoked, *_ = self._known_hosts[file].match(address, "", host.port)
             lines += [key.export_public_key().decode() for key in trusted if key not in revoked]
         return lines
-
-
-def _private_key(host: Host, file: Path) -> paramiko.PKey | None:
-    try:
-        try:
-            return paramiko.PKey.from_path(file)
-        except TypeError:  # It is encrypted.
-            return paramiko.PKey.from_path(file, host.password.encode()) if host.password else None
-    except (ValueError, paramiko.SSHException, UnknownKeyType):
-        cause = f"{file} is not a private key, or ansible_password does not unlock it."
-        raise NodeError(host.name, cause) from None
 
 
 def _public_key(host: Host, line: str) -> tuple[str, paramiko.PKey]:
