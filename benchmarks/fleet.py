@@ -113,7 +113,7 @@ def main() -> None:
     parser.add_argument("--nodes", type=int, nargs=2, default=(10, 100))
     parser.add_argument("--runs", type=int, default=10, help="on the larger lab, a third as many")
     options = parser.parse_args()
-    few, many = options.nodes
+    few, many = map(int, options.nodes)
     heading(f"`keyturn rollover`, with its nodes on {len(os.sched_getaffinity(0))} cores")
     small, large = measure(few, options.runs), measure(many, max(1, options.runs // 3))
 

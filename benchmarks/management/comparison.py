@@ -66,8 +66,13 @@ async def against_floors(keyturn: Address, keys: int, directory: Path, rounds: i
 
         async with server_at(keyturn, Chains(keys)) as server:
             await server.load()
-            rivals = {"edit": server.edit_one_key, "echo": round_trip, "write": write}
-            seconds = await in_turns({**rivals, "hmac": floors.one_hmac}, rounds)
+            rivals: dict[str, Callable[[], Awaitable[float]]] = {
+                "edit": server.edit_one_key,
+                "echo": round_trip,
+                "write": write,
+                "hmac": floors.one_hmac,
+            }
+            seconds = await in_turns(rivals, rounds)
         await echo.close()
     ratio = seconds["edit"] / (2 * seconds["echo"] + seconds["write"])
     row(

@@ -1,4 +1,4 @@
-"""The commands in the manual's pages on labs, show, RIFT-Python and export, as they are written."""
+"""The commands in the manual's pages on labs, show, routing, RIFT-Python and export."""
 
 import os
 import re
@@ -44,6 +44,10 @@ def test_the_page_on_labs(run, tmp_path):
 
 def test_the_page_on_commands(run):
     assert '"prefix": "0.0.0.0/0"' in run(code_blocks("docs/commands.md"))
+
+
+def test_the_page_on_routing(run):
+    assert run(code_blocks("docs/routing.md")).endswith(*code_blocks("docs/routing.md", "text"))
 
 
 def test_the_page_on_export(run):
