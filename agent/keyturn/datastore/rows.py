@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from functools import cache
+from operator import call
 from typing import Any
 
 import orjson
@@ -82,15 +83,16 @@ def _entry_rows(old: Node, new: Node, above: list[Any]) -> Iterator[Row]:
             yield from _entry_rows(before or NOTHING, after or NOTHING, [*above, child.member])
             continue
         nested = any(map(_leads_to_rows, child.children))
+        to_json = [leaf.type.to_json for leaf in child.keys]
         for key, old_entry, entry in changed_entries(before, after):
-            values = [leaf.type.to_json(value) for leaf, value in zip(child.keys, key, strict=True)]
-            name = [*above, child.member, values]
-            if entry is None:
-                yield orjson.dumps(name), None
-            else:
-                yield from _row(
-                    name, old_entry and _object(old_entry, False), _object(entry, False)
+            name = [*above, child.member, [*map(call, to_json, key)]]
+            if old_entry is None or entry is None:
+                yield (
+                    orjson.dumps(name),
+                    None if entry is None else orjson.dumps(_object(entry, False)),
                 )
+            else:
+                yield from _row(name, _object(old_entry, False), _object(entry, False))
             if nested:
                 yield from _entry_rows(old_entry or NOTHING, entry or NOTHING, name)
 

@@ -8,6 +8,7 @@ still touches only its own rows.
 import os
 from collections.abc import Iterator, Sequence
 from hashlib import blake2b
+from itertools import chain
 from sqlite3 import Connection
 
 from cryptography.exceptions import InvalidTag
@@ -17,7 +18,8 @@ from keyturn.datastore.rows import Row
 
 _NONCE_SIZE = 12
 _TAG_SIZE = 16
-_BATCH = 500
+_BATCH = 400
+"""Older SQLite takes 999 parameters in a statement."""
 _KEY_CHECK = b"key-check"
 _DIGEST = b"digest"
 
@@ -102,5 +104,7 @@ class Sealer:
                 digest ^= self._share(new)
             if gone := [(name,) for name in batch if name not in sealed]:
                 database.executemany("DELETE FROM data WHERE name = ?", gone)
-            database.executemany("REPLACE INTO data VALUES (?, ?)", sealed.items())
+            if sealed:  # One statement takes half the time of one for each row.
+                values = ",".join(["(?,?)"] * len(sealed))
+                database.execute(f"REPLACE INTO data VALUES {values}", [*chain(*sealed.items())])
         self._set(database, _DIGEST, digest.to_bytes(_TAG_SIZE))

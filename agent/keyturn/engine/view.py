@@ -67,7 +67,7 @@ class View:
 
     def __post_init__(self) -> None:
         self.fills_defaults = self.defaults in (Defaults.REPORT_ALL, Defaults.REPORT_ALL_TAGGED)
-        self.deciding: set[tuple[int, SchemaNode | When]] = set()
+        self.deciding: set[tuple[Path, SchemaNode]] = set()
 
     def spend(self, entries: int) -> None:
         if self.patience is not None:
@@ -214,7 +214,7 @@ class Cursor:
             return None
         here = self._accessible()
         # A condition that reaches the default of its own node does not see that default.
-        mark = (id(self.value), schema)
+        mark = (self.path, schema)
         if mark in here.view.deciding:
             return schema.whens[0]
         here.view.deciding.add(mark)

@@ -1,6 +1,6 @@
 """The notifications of RFC 6470."""
 
-from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -8,11 +8,11 @@ from keyturn.datastore.commit import Cause, Commit, Participant
 from keyturn.datastore.session import Session
 from keyturn.engine.diff import Change, changed_children, changes
 from keyturn.engine.path_types import InstanceIdentifier
-from keyturn.engine.paths import Step
+from keyturn.engine.paths import Path, Step
 from keyturn.engine.schema import Schema
 from keyturn.engine.tree import Node
 from keyturn.engine.types import EMPTY
-from keyturn.operations.events import Events
+from keyturn.operations.events import Events, Members
 
 MODULE = "ietf-netconf-notifications"
 MOST_EDITS = 100
@@ -23,14 +23,22 @@ def _who(session: Session) -> dict[str, Any]:
     return {"username": session.user, "session-id": session.id, "source-host": session.host}
 
 
-def _edit(change: Change) -> dict[str, Any]:
-    operation = "create" if change.old is None else "delete" if change.new is None else "replace"
-    return {"target": InstanceIdentifier.of(change.path), "operation": operation}
+def _operation(change: Change) -> str:
+    return "create" if change.old is None else "delete" if change.new is None else "replace"
 
 
-def _summary(old: Node, new: Node) -> Iterator[dict[str, Any]]:
-    for top, _, _ in changed_children(old, new):
-        yield {"target": InstanceIdentifier.of((Step(top),)), "operation": "replace"}
+def _edits(old: Node, new: Node) -> list[tuple[Path, str]]:
+    edits = [(each.path, _operation(each)) for each in islice(changes(old, new), MOST_EDITS + 1)]
+    if len(edits) > MOST_EDITS:
+        return [((Step(top),), "replace") for top, _, _ in changed_children(old, new)]
+    return edits
+
+
+def _config_change(
+    who: dict[str, Any], datastore: str, edits: list[tuple[Path, str]]
+) -> dict[str, Any]:
+    listed = [{"target": InstanceIdentifier.of(path), "operation": how} for path, how in edits]
+    return {"changed-by": who, "datastore": datastore, "edit": listed}
 
 
 class BaseEvents(Participant):
@@ -38,28 +46,20 @@ class BaseEvents(Participant):
         self._schema = schema
         self._events = events
 
-    def _publish(self, name: str, members: dict[str, Any]) -> None:
+    def _publish(self, name: str, members: Members) -> None:
         self._events.publish(self._schema / f"{MODULE}:{name}", members)
 
     def committed(self, commit: Commit) -> None:
         if commit.cause is not Cause.START:
-            self._config_change("running", commit)
+            self._announce("running", commit)
 
     def saved(self, commit: Commit) -> None:
-        self._config_change("startup", commit)
+        self._announce("startup", commit)
 
-    def _config_change(self, datastore: str, commit: Commit) -> None:
-        old, new, session = commit.old, commit.new, commit.session
-        edits = [_edit(change) for change in islice(changes(old, new), MOST_EDITS + 1)]
-        if edits:
-            self._publish(
-                "netconf-config-change",
-                {
-                    "changed-by": _who(session) if session else {"server": EMPTY},
-                    "datastore": datastore,
-                    "edit": edits if len(edits) <= MOST_EDITS else _summary(old, new),
-                },
-            )
+    def _announce(self, datastore: str, commit: Commit) -> None:
+        if edits := _edits(commit.old, commit.new):
+            who = _who(commit.session) if commit.session else {"server": EMPTY}
+            self._publish("netconf-config-change", partial(_config_change, who, datastore, edits))
 
     def session_start(self, session: Session) -> None:
         self._publish("netconf-session-start", _who(session))

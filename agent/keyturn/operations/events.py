@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import cached_property
 from typing import Any
 
 from keyturn.engine.codec.json_writer import JsonWriter
@@ -18,6 +19,9 @@ from keyturn.engine.tree import Node, build
 
 NOTIFICATION_NAMESPACE = "urn:ietf:params:xml:ns:netconf:notification:1.0"
 REPLAYED_EVENTS = 1000
+
+Members = Mapping[str, Any] | Callable[[], Mapping[str, Any]]
+"""A notification's content as `tree.build` takes it, or a function that returns that."""
 
 
 def timestamp(seconds: float) -> str:
@@ -30,8 +34,13 @@ class Event:
     """A top-level notification."""
 
     schema: SchemaNode
-    content: Node
+    members: Members
     time: float = field(default_factory=time.time)
+
+    @cached_property
+    def content(self) -> Node:
+        """Built when it is first wanted, as most events have no subscriber."""
+        return build(self.schema, self.members() if callable(self.members) else self.members)
 
     @property
     def path(self) -> Path:
@@ -61,11 +70,10 @@ class Events:
         """The time of the last event that has left the log."""
         self._loop = loop
 
-    def publish(self, notification: SchemaNode, members: Mapping[str, Any]) -> None:
-        """Send a notification whose content is as `tree.build` takes it. Any thread may call."""
+    def publish(self, notification: SchemaNode, members: Members) -> None:
+        """Send a notification. Any thread may call."""
         if not self._loop.is_closed():
-            event = Event(notification, build(notification, members))
-            self._loop.call_soon_threadsafe(self._deliver, event)
+            self._loop.call_soon_threadsafe(self._deliver, Event(notification, members))
 
     def _deliver(self, event: Event) -> None:
         if len(self.log) == self.log.maxlen:

@@ -63,10 +63,11 @@ class Operations:
         self.writes = Writes(datastores, lambda: self.access, self._visible, announcer)
         self.sessions = Sessions(self.writes, announcer)
         self.tidier = Tidier()
-        self.join(announcer)
+        datastores.running.participants.append(announcer)
 
     def join(self, participant: Participant) -> None:
-        self.datastores.running.participants.append(participant)
+        # The announcer stays last: it wakes the event loop, which would contend with the rest.
+        self.datastores.running.participants.insert(-1, participant)
 
     async def start(self, initial: Node | None = None) -> None:
         await self.writes.run(lambda: self.datastores.start(initial))

@@ -6,7 +6,6 @@ from typing import Any
 
 from keyturn.datastore.session import Session
 from keyturn.engine.errors import YangError
-from keyturn.engine.tree import build
 from keyturn.operations.events import Event
 from keyturn.operations.operations import Operations
 from keyturn.subscriptions.feed import Message, refusal
@@ -64,7 +63,7 @@ class Dynamic:
 
     def _notice(self, name: str, members: dict[str, Any]) -> Event:
         schema = self._operations.schema / f"{BASE}:{name}"
-        return Event(schema, build(schema, {**members, "id": self.id}))
+        return Event(schema, {**members, "id": self.id})
 
     def belongs_to(self, session: Session) -> bool:
         """A NETCONF subscription belongs to its session, and a RESTCONF one to its user."""

@@ -14,7 +14,7 @@ from keyturn.datastore.locks import Name
 from keyturn.datastore.session import Session
 from keyturn.engine.errors import YangError
 from keyturn.engine.schema import Schema
-from keyturn.engine.tree import AnyData, Node, build
+from keyturn.engine.tree import AnyData, Node
 from keyturn.engine.types import EMPTY
 from keyturn.operations.events import Event
 from keyturn.operations.reads import Filter
@@ -118,7 +118,7 @@ class PushFeed(Feed):
         schema = self._schema / f"{PUSH}:{name}"
         self.sent += 1
         self._pushed_at = time.monotonic()
-        self.send(Event(schema, build(schema, {"id": self._target.identifier, **members})))
+        self.send(Event(schema, {"id": self._target.identifier, **members}))
 
     def _push_all(self, tree: Node | None) -> None:
         if tree is None:

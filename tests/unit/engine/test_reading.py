@@ -4,9 +4,11 @@ import pytest
 
 from keyturn.engine.codec.json_reader import parse_json
 from keyturn.engine.codec.xml_reader import parse_xml
+from keyturn.engine.edit import apply_edits
 from keyturn.engine.errors import YangError
 from keyturn.engine.paths import format_path
-from tests.support.depot import depot, edits
+from keyturn.engine.tree import NOTHING
+from tests.support.depot import NAMESPACE, depot, depot_schema, edits
 
 BAY = "/depot:depot/bay[name='a']"
 
@@ -105,3 +107,31 @@ def test_malformed_json_is_refused_with_the_cause(document, cause):
 def test_byte_order_marks_and_comments_change_nothing():
     assert parse_json(b'\xef\xbb\xbf{"a":\r\n1}') == {"a": 1}
     assert parse_xml(b"\xef\xbb\xbf<?xml version='1.0'?>\r\n<a>b<!-- c -->d</a>").text == "bd"
+
+
+def bays(*contents):
+    xml = "".join(f"<bay><name>{n}</name>{content}</bay>" for n, content in enumerate(contents))
+    tree = apply_edits(NOTHING, edits(xml))
+    return list(tree[depot_schema() / "depot:depot"][depot_schema() / "depot:depot/bay"].values())
+
+
+def test_entries_share_a_container_only_where_it_is_the_same():
+    position = depot_schema() / "depot:depot/bay/position"
+    rows = [7, 7, *(f"{'0' * (n // 256)}{n % 256}" for n in range(600)), 7]
+    found = [
+        bay[position]
+        for bay in sorted(
+            bays(*(f"<position><row>{row}</row></position>" for row in rows)),
+            key=lambda bay: int(bay[position.parent / "name"]),
+        )
+    ]
+    assert [node[position / "row"] for node in found] == list(map(int, rows))
+    assert found[0] is found[1]
+
+
+def test_the_same_text_under_other_namespaces_is_read_anew():
+    position = "<position><p:row>1</p:row></position>"
+    xml = f'<bay xmlns:p="{NAMESPACE}"><name>a</name>{position}</bay>'
+    assert edits(xml)
+    with pytest.raises(YangError, match="urn:x"):
+        edits(f'{xml}<bay xmlns:p="urn:x"><name>b</name>{position}</bay>')

@@ -10,6 +10,8 @@ from keyturn.engine.tree import Node, keeps_order, leaf_list
 
 _MOST_PARSED = 4096
 _LONGEST_PARSED = 64
+_MOST_CONTAINERS = 512
+_LONGEST_CONTAINER = 1024
 
 
 class ParsedValues(dict[tuple[SchemaNode, str | None], Any]):
@@ -21,6 +23,25 @@ class ParsedValues(dict[tuple[SchemaNode, str | None], Any]):
                 self.clear()
             self[leaf, text] = value
         return value
+
+
+class ParsedContainers:
+    """Containers by their text. Entries of a list often repeat one, and then they share a node."""
+
+    def __init__(self) -> None:
+        self._known: dict[SchemaNode, dict[bytes, Node] | None] = {}
+
+    def of(self, container: SchemaNode) -> dict[bytes, Node] | None:
+        """None once they have proved too long or too varied to be worth comparing."""
+        return self._known.setdefault(container, {})
+
+    def keep(self, container: SchemaNode, text: bytes, node: Node) -> Node:
+        known = self.of(container)
+        if known is None or len(known) >= _MOST_CONTAINERS or len(text) > _LONGEST_CONTAINER:
+            self._known[container] = None
+        else:
+            known[text] = node
+        return node
 
 
 def element_error(tag: Tag, message: str, name: str, *steps: Step) -> YangError:

@@ -147,6 +147,7 @@ class XmlReader:
         self.schema = schema
         self._state = state
         self._parsed = reading.ParsedValues()
+        self._containers = reading.ParsedContainers()
 
     def child_of(self, parent: SchemaNode, element: etree._Element) -> SchemaNode:
         """Return the child of a schema node that an element stands for."""
@@ -182,6 +183,16 @@ class XmlReader:
             if leaf not in node:
                 raise reading.missing_key(schema, leaf)
         return node
+
+    def _shared(self, schema: SchemaNode, element: etree._Element) -> Node:
+        """Read a container of a list entry, unless another entry had the very same."""
+        if (known := self._containers.of(schema)) is None:
+            node: Node = self.value(schema, element)
+            return node
+        text = etree.tostring(element, with_tail=False)  # With every namespace in scope.
+        if text not in known:
+            return self._containers.keep(schema, text, self.value(schema, element))
+        return known[text]
 
     def _leaf(self, schema: SchemaNode, element: etree._Element) -> Any:
         kind, text = schema.type, element.text or ""
@@ -228,10 +239,13 @@ class XmlReader:
             if (attributes := element.keys()) and kind is not ANYDATA:
                 for attribute in attributes:
                     refuse_attribute(element, attribute)
-            if kind is not LEAF:
+            if kind is LEAF:
+                if (value := parsed.get((child, element.text))) is None or len(element):
+                    value = self._leaf(child, element)
+            elif kind is CONTAINER and schema.kind is LIST and not child.has_secret:
+                value = self._shared(child, element)
+            else:
                 value = self.value(child, element)
-            elif (value := parsed.get((child, element.text))) is None or len(element):
-                value = self._leaf(child, element)
             if kind is LIST or kind is LEAF_LIST:
                 groups.setdefault(child, []).append(value)
             elif child in node:
