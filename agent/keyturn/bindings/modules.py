@@ -1,7 +1,6 @@
 """The modules that the bindings implement, and what the schema must know about them."""
 
-from keyturn.engine.compiler.statements import Features
-from keyturn.engine.schema import SchemaNode
+from keyturn.engine.schema import Features, SchemaNode
 
 MODULES: Features = {
     "iana-if-type": (),

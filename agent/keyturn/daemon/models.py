@@ -1,14 +1,16 @@
 """The node's schema: the modules that its parts implement, and the user's own."""
 
 from collections.abc import Collection, Iterable, Sequence
+from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 
+import keyturn
 import keyturn_models
 from keyturn.bindings import modules as bindings
-from keyturn.engine.compiler.loader import load_schema
-from keyturn.engine.compiler.statements import Features
+from keyturn.daemon.schema_cache import cached
 from keyturn.engine.errors import SchemaError
-from keyturn.engine.schema import Schema, SchemaNode
+from keyturn.engine.schema import Features, Schema, SchemaNode
 from keyturn.netconf import modules as netconf
 from keyturn.operations import operations
 from keyturn.restconf import modules as restconf
@@ -40,15 +42,24 @@ def _user_files(directories: Sequence[Path]) -> list[Path]:
 
 def node_schema(yang_directories: Sequence[Path] = (), *, distinct_startup: bool = False) -> Schema:
     """Raises SchemaError."""
+    search_path, files = keyturn_models.search_path(), _user_files(yang_directories)
+    compile_schema = partial(_compile, search_path, files, distinct_startup)
+    if files:
+        return compile_schema()
+    sources = [file for directory in search_path for file in sorted(directory.glob("*.yang"))]
+    sources += sorted(Path(keyturn.__file__).parent.rglob("*.py"))
+    return cached(sources, f"{version('pyang')} {distinct_startup}", compile_schema)
+
+
+def _compile(search_path: list[Path], files: list[Path], distinct_startup: bool) -> Schema:
+    # Importing pyang takes a tenth of a second, which a start from the cache need not pay.
+    from keyturn.engine.compiler.loader import load_schema
+
+    startup = netconf.STARTUP_MODULES if distinct_startup else {}
     schema = load_schema(
-        keyturn_models.search_path(),
-        _merged(
-            [
-                *(part.MODULES for part in _PARTS),
-                netconf.STARTUP_MODULES if distinct_startup else {},
-            ]
-        ),
-        files=_user_files(yang_directories),
+        search_path,
+        _merged([*(part.MODULES for part in _PARTS), startup]),
+        files=files,
         is_secret=_is_secret,
         spellings=bindings.SPELLINGS,
     )

@@ -4,6 +4,7 @@ import ipaddress
 import re
 from collections.abc import Callable
 from datetime import datetime, timedelta
+from functools import partial
 
 from keyturn.engine.types import BadValue
 
@@ -64,15 +65,12 @@ def _hex_string(text: str) -> str:
     return text.lower()
 
 
-def _address(parse: Callable[[str], object], example: str) -> Callable[[str], str]:
-    def canonical(text: str) -> str:
-        address, percent, zone = text.partition("%")
-        try:
-            return f"{parse(address)}{percent}{zone}"
-        except ValueError:
-            raise BadValue(f"it must be {example}") from None
-
-    return canonical
+def _address(parse: Callable[[str], object], example: str, text: str) -> str:
+    address, percent, zone = text.partition("%")
+    try:
+        return f"{parse(address)}{percent}{zone}"
+    except ValueError:
+        raise BadValue(f"it must be {example}") from None
 
 
 CANONICAL_FORMS: dict[str, Callable[[str], str]] = {
@@ -82,18 +80,20 @@ CANONICAL_FORMS: dict[str, Callable[[str], str]] = {
     "ietf-yang-types:mac-address": _hex_string,
     "ietf-yang-types:uuid": str.lower,
     "ietf-inet-types:domain-name": str.lower,
-    "ietf-inet-types:ipv4-address": _address(
-        ipaddress.IPv4Address, "an IPv4 address such as 192.0.2.1"
+    "ietf-inet-types:ipv4-address": partial(
+        _address, ipaddress.IPv4Address, "an IPv4 address such as 192.0.2.1"
     ),
-    "ietf-inet-types:ipv6-address": _address(
-        ipaddress.IPv6Address, "an IPv6 address such as 2001:db8::1"
+    "ietf-inet-types:ipv6-address": partial(
+        _address, ipaddress.IPv6Address, "an IPv6 address such as 2001:db8::1"
     ),
-    "ietf-inet-types:ipv4-prefix": _address(
-        lambda text: ipaddress.IPv4Network(text, strict=False),
+    "ietf-inet-types:ipv4-prefix": partial(
+        _address,
+        partial(ipaddress.IPv4Network, strict=False),
         "an IPv4 prefix such as 192.0.2.0/24",
     ),
-    "ietf-inet-types:ipv6-prefix": _address(
-        lambda text: ipaddress.IPv6Network(text, strict=False),
+    "ietf-inet-types:ipv6-prefix": partial(
+        _address,
+        partial(ipaddress.IPv6Network, strict=False),
         "an IPv6 prefix such as 2001:db8::/32",
     ),
 }

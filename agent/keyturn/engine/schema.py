@@ -6,7 +6,7 @@ that it lies in. Nothing changes once the schema is in use.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -61,6 +61,9 @@ class Module:
     deviated_by: tuple[str, ...] = ()
     submodules: tuple[Submodule, ...] = ()
 
+
+Features = Mapping[str, Collection[str] | None]
+"""The modules to implement, each with its enabled features; None enables them all."""
 
 Prefixes = Callable[[str | None], Module | None]
 """Resolves a prefix, or None for no prefix, in the place where a value or expression stands."""

@@ -13,9 +13,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import Enum
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from keyturn.engine.patterns import Matcher
+from keyturn.engine.patterns import Matcher, compile_pattern
 from keyturn.engine.schema import Identity, Module, Prefixes, SchemaNode
 
 if TYPE_CHECKING:
@@ -65,10 +66,16 @@ class Bounds:
 @dataclass(frozen=True)
 class Pattern:
     source: str
-    matches: Matcher
     inverted: bool = False
     message: str | None = None
     app_tag: str | None = None
+
+    @cached_property
+    def matches(self) -> Matcher:
+        return compile_pattern(self.source)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Pattern, (self.source, self.inverted, self.message, self.app_tag)
 
 
 def _one_of(names: Iterable[str]) -> str:

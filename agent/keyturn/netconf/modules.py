@@ -1,6 +1,6 @@
 """The YANG modules that the NETCONF server implements."""
 
-from keyturn.engine.compiler.statements import Features
+from keyturn.engine.schema import Features
 
 _FEATURES = (
     "writable-running",

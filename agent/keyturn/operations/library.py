@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from keyturn.engine.compiler.loader import read_module_text
 from keyturn.engine.errors import Layer, Tag, YangError, quote
+from keyturn.engine.module_text import read_module_text
 from keyturn.engine.schema import Module, Schema, Submodule
 from keyturn.engine.state import StateProviders
 from keyturn.engine.tree import Node, build

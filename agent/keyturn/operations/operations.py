@@ -11,11 +11,10 @@ from keyturn.datastore.commit import Participant
 from keyturn.datastore.datastores import Datastores
 from keyturn.datastore.locks import Name
 from keyturn.datastore.session import Session
-from keyturn.engine.compiler.statements import Features
 from keyturn.engine.content import assemble
 from keyturn.engine.errors import Layer, Tag, YangError
 from keyturn.engine.paths import Path
-from keyturn.engine.schema import Schema, SchemaNode
+from keyturn.engine.schema import Features, Schema, SchemaNode
 from keyturn.engine.state import StateProviders
 from keyturn.engine.tree import Node, build
 from keyturn.operations import base_events

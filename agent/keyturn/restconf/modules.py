@@ -1,6 +1,6 @@
 """The YANG modules that the RESTCONF server implements."""
 
-from keyturn.engine.compiler.statements import Features
+from keyturn.engine.schema import Features
 
 MODULES: Features = {
     "ietf-restconf": (),

@@ -1,7 +1,6 @@
 """The YANG modules that this package implements."""
 
-from keyturn.engine.compiler.statements import Features
-from keyturn.engine.schema import SchemaNode
+from keyturn.engine.schema import Features, SchemaNode
 
 MODULES: Features = {
     "ietf-system": ("authentication", "local-users"),

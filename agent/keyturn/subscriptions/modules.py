@@ -1,6 +1,6 @@
 """The YANG modules that subscriptions implement."""
 
-from keyturn.engine.compiler.statements import Features
+from keyturn.engine.schema import Features
 
 BASE = "ietf-subscribed-notifications"
 PUSH = "ietf-yang-push"

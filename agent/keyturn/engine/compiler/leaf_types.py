@@ -68,12 +68,11 @@ def _length(chain: list[Statement]) -> types.Bounds | None:
 
 def _pattern(statement: Statement) -> types.Pattern:
     try:
-        matches = compile_pattern(statement.arg)
+        compile_pattern(statement.arg)
     except ValueError as error:
         raise SchemaError(f"{statement.pos}: the pattern is wrong: {error}") from None
     return types.Pattern(
         statement.arg,
-        matches,
         argument(statement, "modifier") == "invert-match",
         argument(statement, "error-message"),
         argument(statement, "error-app-tag"),

@@ -12,23 +12,14 @@ from keyturn.engine.compiler.leaf_types import MissingTarget, TypeCompiler
 from keyturn.engine.compiler.nodes import NodeCompiler, summarise
 from keyturn.engine.compiler.statements import (
     Context,
-    Features,
     Statement,
     argument,
     module_named_by,
     qualified,
 )
 from keyturn.engine.errors import SchemaError
-from keyturn.engine.schema import Identity, Kind, Module, Schema, SchemaNode, Submodule
-
-
-def read_module_text(file: Path) -> str:
-    """Return a module's text, without a byte order mark and with plain line ends."""
-    try:
-        return file.read_text(encoding="utf-8-sig")
-    except (OSError, UnicodeDecodeError) as problem:
-        reason = problem.strerror if isinstance(problem, OSError) else "it is not UTF-8"
-        raise SchemaError(f"cannot read {file}: {reason}") from None
+from keyturn.engine.module_text import read_module_text
+from keyturn.engine.schema import Features, Identity, Kind, Module, Schema, SchemaNode, Submodule
 
 
 class _Repository(repository.FileRepository):  # type: ignore[misc]

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from pyang import syntax
 
 from keyturn.engine.errors import SchemaError, YangError
-from keyturn.engine.schema import Module, Prefixes
+from keyturn.engine.schema import Features, Module, Prefixes
 from keyturn.engine.xpath.expression import XPath
 
 Statement: TypeAlias = Any
-
-Features = Mapping[str, Collection[str] | None]
-"""The modules to implement, each with its enabled features; None enables them all."""
 
 
 def argument(statement: Statement, keyword: str) -> str | None:
