@@ -1,7 +1,9 @@
 """The process around a node: limits, memory, and word to a service manager."""
 
 import ctypes
+import ctypes.util
 import gc
+import importlib
 import os
 import resource
 import socket
@@ -23,6 +25,16 @@ def prepare_process() -> None:
     # With an arena for each thread, glibc keeps what one large request freed from all others.
     with suppress(OSError, AttributeError):
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+    _import_ssh()
+
+
+def _import_ssh() -> None:
+    """asyncssh runs ldconfig, gcc and ld to look for optional libraries that a node can spare."""
+    find_library, ctypes.util.find_library = ctypes.util.find_library, lambda name: None
+    try:
+        importlib.import_module("keyturn.netconf.connection")
+    finally:
+        ctypes.util.find_library = find_library
 
 
 @contextmanager
