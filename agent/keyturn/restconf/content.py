@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
 from lxml import etree
 
 from keyturn.engine.codec.json_reader import JsonReader
+from keyturn.engine.codec.reading import under
 from keyturn.engine.codec.xml_reader import NETCONF, XmlReader, refuse_attribute, split_tag
 from keyturn.engine.edit import step_into
 from keyturn.engine.errors import Tag, YangError
@@ -19,15 +19,6 @@ from keyturn.engine.schema import ANYDATA, LEAF_LIST, LIST, Module, SchemaNode
 from keyturn.engine.tree import Node
 from keyturn.restconf.errors import HttpError
 from keyturn.restconf.media import NAMESPACE
-
-
-@contextmanager
-def _under(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except YangError as error:
-        error.path = path + error.path
-        raise
 
 
 def _not_one() -> HttpError:
@@ -73,7 +64,7 @@ class Content(ABC):
 
     def new_child(self, root: SchemaNode, parent: Path) -> tuple[Path, Any]:
         """Return the path and value of the one child that a POST creates."""
-        with _under(parent):
+        with under(parent):
             schema, inner = self._only_child(parent[-1].schema if parent else root)
             value = inner._value(schema)
         return (*parent, step_into(schema, value)), value
@@ -93,12 +84,12 @@ class Content(ABC):
         if schema is not target:
             raise HttpError(400, wanted, path=path)
         if schema.kind is LIST:
-            with _under(path):
+            with under(path):
                 value: Any = inner.node(schema)
             for leaf, part in zip(schema.keys, key or (), strict=True):
                 value.setdefault(leaf, part)
         else:
-            with _under(path[:-1]):
+            with under(path[:-1]):
                 value = inner._value(schema)
         if step_into(schema, value) != Step(target, key):
             message = f"The key of {schema.name} in the body differs from the one in the path."

@@ -18,6 +18,11 @@ DEFAULT_TIMEOUT = 60.0
 _FIRST_POLL, _LONGEST_POLL = 0.05, 1.0
 #: Time for packets with the old key to arrive, where no node can say that they have.
 BLIND_WAIT = 2.0
+_RETRIES = 2
+
+
+class _Declined(FleetError):
+    """Some nodes refused an edit for its content, and the others made it."""
 
 
 class Nodes(Protocol):
@@ -89,9 +94,25 @@ class Run:
 
     def perform(self, steps: Sequence[Step], fleet: FleetView) -> FleetView:
         """Take the steps from a fresh view of the fleet, and return one."""
+        gate = None
         for step in steps:
-            fleet = self._edit(step, fleet) if isinstance(step, Edit) else self._pass(step, fleet)
+            if isinstance(step, Gate):
+                fleet = self._pass(step, fleet)
+            else:
+                fleet = self._edit_behind(gate, step, fleet)
+            gate = step if isinstance(step, Gate) and step.patient else None
         return fleet
+
+    def _edit_behind(self, gate: Gate | None, step: Edit, fleet: FleetView) -> FleetView:
+        """A node that rejoins just after a gate can bring an old TIE back to life for a moment."""
+        for _ in range(_RETRIES):
+            try:
+                return self._edit(step, fleet)
+            except _Declined:
+                if gate is None:
+                    raise
+                fleet = self._pass(gate, self.nodes.read(fleet.chain_name))
+        return self._edit(step, fleet)
 
     def _edit(self, step: Edit, fleet: FleetView) -> FleetView:
         edits = _edits(step, fleet)
@@ -111,8 +132,11 @@ class Run:
 
         self.nodes.write(edits, done)
         self._touched = touched or sum(bool(each.tag) for each in failures) < len(edits)
-        refuse_if(failures)
-        self.nodes.save(edits.keys())
+        if any(each.tag != "invalid-value" for each in failures):
+            refuse_if(failures)
+        self.nodes.save(edits.keys() - {each.node for each in failures})
+        if failures:
+            raise _Declined(*map(str, failures))
         return self.nodes.read(fleet.chain_name)
 
     def _pass(self, gate: Gate, fleet: FleetView) -> FleetView:

@@ -8,6 +8,7 @@ import pytest
 from keyturn.rollover import Outcome
 from keyturn_datapath.keychain import NEVER, Lifetime
 from keyturn_datapath.rift.config import ActiveKey, KeySelection
+from keyturn_datapath.rift.refusal import InChain, Refusal, RefusalKind
 from tests.support.fabric import EPOCH, key
 from tests.support.paths import LONG
 from tests.support.simulation import (
@@ -153,6 +154,21 @@ def test_every_senders_key_is_accepted_at_every_instant(make):
         simulation.settle()
         if not may_crash:
             assert (fabric.flaps(), fabric.authentication_errors()) == (0, errors), seed
+
+
+@pytest.mark.parametrize(("refusals", "outcome"), [(1, Outcome.DONE), (9, Outcome.STOPPED)])
+def test_a_node_that_still_needs_the_old_key_at_the_last_moment_is_asked_again(refusals, outcome):
+    simulation, left = by_lifetime().settle(), iter(range(refusals))
+    commit = simulation.fabric.commit
+
+    def commit_or_refuse(name, chains, **edits):
+        if name == "top" and 254 not in chains["rift"].keys and next(left, None) is not None:
+            raise Refusal(RefusalKind.KEY_IN_USE, InChain("rift", 254), "In use.", "Wait.")
+        commit(name, chains=chains, **edits)
+
+    simulation.fabric.commit = commit_or_refuse
+    assert simulation.rollover().outcome is outcome
+    assert (254 in simulation.keys("top")) == (outcome is Outcome.STOPPED)
 
 
 def test_the_simulation_notices_a_key_that_is_sent_too_early():

@@ -1,10 +1,12 @@
 """The rules and errors that reading XML and reading JSON have in common."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from keyturn.engine.entries import Entries
 from keyturn.engine.errors import Tag, YangError, quote
-from keyturn.engine.paths import Key, Step
+from keyturn.engine.paths import Key, Path, Step
 from keyturn.engine.schema import LIST, SchemaNode
 from keyturn.engine.tree import Node, keeps_order, leaf_list
 
@@ -78,6 +80,16 @@ def below(error: YangError, schema: SchemaNode, key: Key | None = None) -> YangE
     """Put a step in front of an error's path, which grows as the error leaves the reader."""
     error.path = (Step(schema, key), *error.path)
     return error
+
+
+@contextmanager
+def under(path: Path) -> Iterator[None]:
+    """Put a path in front of that of any error in the block."""
+    try:
+        yield
+    except YangError as error:
+        error.path = path + error.path
+        raise
 
 
 def check_cases(children: Any) -> None:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 from lxml import etree
@@ -47,15 +45,6 @@ def _bad_attribute(name: str, element: etree._Element, message: str, path: Path)
     return YangError(Tag.BAD_ATTRIBUTE, message, path, info=info, layer=Layer.PROTOCOL)
 
 
-@contextmanager
-def _under(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except YangError as error:
-        error.path = path + error.path
-        raise
-
-
 class _EditReader:
     """Elements with no attribute in or under them are read as plain data, which is fast."""
 
@@ -75,7 +64,7 @@ class _EditReader:
         operation: Operation,
         insert: Insert | None,
     ) -> list[Edit]:
-        with _under(path):
+        with reading.under(path):
             children = [(self._reader.child_of(schema, child), child) for child in element]
             apart = {
                 child
@@ -102,7 +91,7 @@ class _EditReader:
                 # Writing one case removes the others, so what deletes from those must go first.
                 early = child.rivals and not writes and operation is Operation.MERGE
                 (first if early else later).extend(edits)
-        with _under(path):
+        with reading.under(path):
             reading.check_cases(written)
         return [*first, Edit(path, operation, node, insert, tuple(keep)), *later]
 
@@ -117,7 +106,7 @@ class _EditReader:
     def _child(
         self, schema: SchemaNode, element: etree._Element, parent: Path, inherited: Operation
     ) -> tuple[Step, list[Edit]]:
-        with _under(parent):
+        with reading.under(parent):
             step = Step(schema, self._reader.key(schema, element))
             attributes = {}
             for name, text in element.items():
@@ -136,7 +125,7 @@ class _EditReader:
             return step, self.interior(schema, element, path, operation, insert)
         if operation is Operation.NONE and insert is None:
             return step, []
-        with _under(parent):
+        with reading.under(parent):
             edit = Edit(path, operation, self._reader.value(schema, element), insert)
         if attributes.get("default") in ("true", "1"):
             # RFC 6243 4.5.2: the node goes back to its default, which the value must be.
