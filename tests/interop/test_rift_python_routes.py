@@ -50,8 +50,8 @@ def test_both_find_the_same_routes_in_a_file(name, tmp_path):
     wanted = expected(name, file)
     with Lab(file, tmp_path / "lab") as lab:
         settles(lambda: {node: ours(lab.nodes[node]) for node in wanted}, wanted)
-    # It no longer knows this old name for the level, nor reads an address such as 224.0.1.001.
-    text = file.read_text().replace("superspine", "top-of-fabric")
+    # It no longer reads this old name for the level, an empty `const`, or 224.0.1.001.
+    text = file.read_text().replace("superspine", "top-of-fabric").replace("const: null\n", "")
     file.write_text(re.sub(r"\.0+(?=\d)", ".", text))
     with namespace() as space:
         # It runs all the links of a file over the first device that it finds.

@@ -72,6 +72,11 @@ class Peer:
         return found
 
 
+def _port(process, file):
+    assert process.poll() is None, "RIFT-Python ended"
+    return file.exists() and file.read_text()
+
+
 @contextlib.contextmanager
 def running(netns, topology, *options):
     """Its log and its port go beside the topology file."""
@@ -81,9 +86,7 @@ def running(netns, topology, *options):
     command += ["--telnet-port-file", port_file, topology]
     with subprocess.Popen(command, cwd=topology.parent) as process:
         try:
-            port = wait_until(
-                lambda: port_file.exists() and port_file.read_text(), "RIFT-Python", 120
-            )
+            port = wait_until(lambda: _port(process, port_file), "RIFT-Python", 120)
             with inside(netns):
                 cli = socket.create_connection(("127.0.0.1", int(port)), 60)
             with cli:
