@@ -68,7 +68,7 @@
           </config>
       when: unfinished
 
-    - name: Wait until no neighbour signs with the old key
+    - name: Wait until no neighbor signs with the old key
       ansible.netcommon.netconf_get:
         filter: <rift xmlns="{{ rift }}"><interface><neighbor/></interface></rift>
       register: links

@@ -61,7 +61,7 @@ patch switch '
    "value": {"keyturn-rift:outer-authentication": {"active-key": '"$new"', "accept-key": ['"$old"']}}}'
 SECONDS=0
 while old_key_is_heard; do
-  [ $SECONDS -lt 60 ] || { echo "A neighbour still signs with key $old." >&2; exit 1; }
+  [ $SECONDS -lt 60 ] || { echo "A neighbor still signs with key $old." >&2; exit 1; }
   sleep 0.5
 done
 

@@ -62,7 +62,7 @@ def roll(nodes, old, new):
     deadline = time.monotonic() + 60
     while any(old in keys_heard(node) for node in nodes):
         if time.monotonic() > deadline:
-            sys.exit(f"A neighbour still signs with key {old}. Is it in the inventory?")
+            sys.exit(f"A neighbor still signs with key {old}. Is it in the inventory?")
         time.sleep(0.5)
 
     # 3. The old key goes.

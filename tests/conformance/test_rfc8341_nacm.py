@@ -190,8 +190,8 @@ def test_taking_a_guess_back_shows_no_more_than_writing_it(node, admin, operator
 
 def test_a_guess_at_a_key_in_use_is_refused_alike(node, operator, tmp_path):
     near, far = link_ends()
-    with Node(tmp_path / "neighbour") as neighbour:
-        write(neighbour.http, chain(key(1)) | rift(1, far))
+    with Node(tmp_path / "neighbor") as neighbor:
+        write(neighbor.http, chain(key(1)) | rift(1, far))
         write(node.http, rift(0, near))
         link = f"{DATA}/keyturn-rift:rift/interface=if0/state"
         wait_until(lambda: "three-way" in node.http.get(link).text, "the adjacency")

@@ -63,7 +63,7 @@ def test_both_find_the_same_routes_in_a_file(name, tmp_path):
 
 
 def alone(file, name):
-    """Write one node of a file, on the groups and ports that the lab gives its neighbours."""
+    """Write one node of a file, on the groups and ports that the lab gives its neighbors."""
     document, topology = yaml.safe_load(file.read_text()), read_topology(file)
     [node] = (node for node in document["shards"][0]["nodes"] if node["name"] == name)
     ends = {e.name: (e, link) for link in topology.links for e in link if e.node == name}

@@ -93,8 +93,8 @@ def test_every_acknowledged_commit_outlives_a_kill_and_none_is_half_applied(tmp_
 
 def test_a_write_that_fails_refuses_the_commit_and_a_later_one_works(tmp_path):
     """A limit on the size of files makes writes fail as on a broken disk, without root."""
-    with linked(tmp_path) as (node, neighbour):
-        with node, adjacency_holding(node, neighbour):
+    with linked(tmp_path) as (node, neighbor):
+        with node, adjacency_holding(node, neighbor):
             limits = resource.prlimit(node.process.pid, resource.RLIMIT_FSIZE)
             resource.prlimit(node.process.pid, resource.RLIMIT_FSIZE, (1000, limits[1]))
             assert_refused(node)
@@ -125,9 +125,9 @@ def test_a_read_only_or_full_disk_refuses_commits_and_routing_goes_on(tmp_path):
         ' && mount -o remount,ro "$PWD" && exec "$@"'
     )
     wrapper = ("unshare", "--map-root-user", "--mount", "sh", "-c", on_a_small_read_only_disk, "-")
-    with linked(tmp_path) as (first_start, neighbour):
+    with linked(tmp_path) as (first_start, neighbor):
         first_start.start().stop()
-        with Node(directory, wrapper=wrapper) as node, adjacency_holding(node, neighbour):
+        with Node(directory, wrapper=wrapper) as node, adjacency_holding(node, neighbor):
             assert_refused(node)
             enter = ["nsenter", "-t", str(node.process.pid), "-U", "-m", "--preserve-credentials"]
             subprocess.run([*enter, "mount", "-o", "remount,rw", directory], check=True)

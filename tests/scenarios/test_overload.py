@@ -34,9 +34,9 @@ pytestmark = pytest.mark.timeout(900)
 
 @pytest.fixture(scope="module")
 def pair(tmp_path_factory):
-    with linked(tmp_path_factory.mktemp("overload")) as (node, neighbour), node:
+    with linked(tmp_path_factory.mktemp("overload")) as (node, neighbor), node:
         node.http.timeout = 600
-        yield node, neighbour
+        yield node, neighbor
 
 
 @pytest.fixture

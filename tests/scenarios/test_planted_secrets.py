@@ -274,8 +274,8 @@ def test_no_planted_secret_turns_up_in_a_file_a_log_a_packet_or_a_reply(tmp_path
     near, far = link_ends()
     origin = {"origin-authentication": {"key-chain": "c"}}
     node = node_with("node", KEYS | rift(0, near, **origin), *options)
-    neighbour = node_with(
-        "neighbour", KEYS | rift(1, far, **origin), "--log-level", "debug", "--log-format", "json"
+    neighbor = node_with(
+        "neighbor", KEYS | rift(1, far, **origin), "--log-level", "debug", "--log-format", "json"
     )
     with node, socket.socket(type=socket.SOCK_DGRAM) as wire:
         wire.settimeout(60)
@@ -286,15 +286,15 @@ def test_no_planted_secret_turns_up_in_a_file_a_log_a_packet_or_a_reply(tmp_path
         assert leaks(node.http.get(f"{CHAINS}?content=config").content) == [TEXT.encode(), OCTETS]
 
         witness = Witness(node, seen)
-        with neighbour, witness.netconf, listening(node.http, "/streams/NETCONF/xml") as events:
-            wait_for_adjacency(node, neighbour)
+        with neighbor, witness.netconf, listening(node.http, "/streams/NETCONF/xml") as events:
+            wait_for_adjacency(node, neighbor)
             subscribe(witness)
             fail_over_netconf(witness)
             fail_over_restconf(witness)
             fail_to_log_in(witness)
             change_keys(witness, given / "wrapping.key")
             read_everything(witness)
-            roll_over_as_a_key_operator(witness, (node, neighbour), given)
+            roll_over_as_a_key_operator(witness, (node, neighbor), given)
             assert witness.run("trace", node.log_file, "--output", found / "trace.html")
             own_the_directory(witness, found, given / "storage.key")
             witness.netconf.notification("push-change-update")

@@ -180,7 +180,7 @@ def test_an_east_west_link_heals_for_one_hop():
     assert table(fabric, "a")[DEFAULT] == "south-prefix 2 s2 s3"
 
 
-def test_east_west_neighbours_do_not_keep_a_lost_prefix_alive_between_them():
+def test_east_west_neighbors_do_not_keep_a_lost_prefix_alive_between_them():
     fabric = drawn({"t": 2, "s1": 1, "s2": 1, "a": 0, "b": 0}, "t-s1,s2 s1-s2 s1,s2-a s2-b", b=B)
     fabric.commit("t", overload=True)
     fabric.run(1)

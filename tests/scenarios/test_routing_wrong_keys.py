@@ -58,7 +58,7 @@ def test_traffic_avoids_a_spine_that_refuses_the_origin_key_of_one_leaf(caplog):
     assert fabric.flaps() == 0 and "distrust node=3 interface=none neighbor=5" in caplog.text
 
 
-def test_a_neighbour_whose_ties_are_merely_lost_keeps_its_routes():
+def test_a_neighbor_whose_ties_are_merely_lost_keeps_its_routes():
     fabric = keyed_apart()
     fabric.tap = lambda name, sent: name != "b" or envelope.parse(sent.data).origin_key_id is None
     edit_interface(fabric, "b", "s1", cost=2)

@@ -33,23 +33,23 @@ def packets_accepted(node):
 
 
 @contextmanager
-def adjacency_holding(node, neighbour):
+def adjacency_holding(node, neighbor):
     """Fail if the adjacency flaps in the block, or if the node is silent after it."""
-    wait_for_adjacency(node, neighbour)
-    flaps = [link(one)["flaps"] for one in (node, neighbour)]
+    wait_for_adjacency(node, neighbor)
+    flaps = [link(one)["flaps"] for one in (node, neighbor)]
     yield
-    heard = packets_accepted(neighbour)
-    wait_until(lambda: packets_accepted(neighbour) > heard, "another signed packet")
-    assert [link(one)["flaps"] for one in (node, neighbour)] == flaps
+    heard = packets_accepted(neighbor)
+    wait_until(lambda: packets_accepted(neighbor) > heard, "another signed packet")
+    assert [link(one)["flaps"] for one in (node, neighbor)] == flaps
 
 
 @contextmanager
 def linked(directory, **options):
-    """Yield a node that is yet to start, and its running neighbour."""
+    """Yield a node that is yet to start, and its running neighbor."""
     near, far = link_ends()
     node = Node(*configured(directory / "node", chain(key(1)) | rift(0, near)), **options)
-    with Node(*configured(directory / "neighbour", chain(key(1)) | rift(1, far))) as neighbour:
-        yield node, neighbour
+    with Node(*configured(directory / "neighbor", chain(key(1)) | rift(1, far))) as neighbor:
+        yield node, neighbor
 
 
 def megabytes(node, field="VmRSS"):

@@ -1,4 +1,4 @@
-"""A node as the fleet tools see it: one chain, what uses it, and what neighbours sign with."""
+"""A node as the fleet tools see it: one chain, what uses it, and what neighbors sign with."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -197,7 +197,7 @@ class NodeView:
                 live = (tie for tie in self.ties if tie.live)
                 found |= {tie.key_id: f"a TIE of system id {tie.originator}" for tie in live}
             elif link and link.three_way and link.neighbor_key is not None:
-                found[link.neighbor_key] = f"the neighbour on {place.interface}"
+                found[link.neighbor_key] = f"the neighbor on {place.interface}"
         return found
 
     def configured_like(self, other: "NodeView") -> bool:

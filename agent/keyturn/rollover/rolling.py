@@ -14,7 +14,7 @@ from keyturn.rollover.report import NewKey, Outcome
 from keyturn.rollover.run import Run
 from keyturn.rollover.secret_files import SecretOut, make_secret
 
-#: How long neighbours may take to notice that a node has died: RIFT's hold time, and a little.
+#: How long neighbors may take to notice that a node has died: RIFT's hold time, and a little.
 _FADING = 5.0
 
 

@@ -18,7 +18,7 @@ from keyturn_datapath.rift.prefix import Prefix
 from keyturn_datapath.rift.refusal import InNode, Refusal, RefusalKind
 from keyturn_datapath.rift.routing import Route
 
-#: For how many seconds the routes of a crashed run stay: as long as neighbours still send to it.
+#: For how many seconds the routes of a crashed run stay: as long as neighbors still send to it.
 _GRACE = 3.0
 _FIRST_RETRY, _LAST_RETRY = 0.25, 30.0
 #: An abstract socket's name belongs to one network namespace, and is freed by a crash.

@@ -71,7 +71,7 @@ def test_a_last_key_is_reported_from_thirty_days_before_its_end(days, text):
     assert [(each.kind, text in each.text) for each in found] == [("expiry", True)] * bool(text)
 
 
-def test_a_key_that_a_neighbour_will_refuse_is_found_before_it_is_sent():
+def test_a_key_that_a_neighbor_will_refuse_is_found_before_it_is_sent():
     simulation = Simulation(keys := handing_over(EPOCH + DAY, EPOCH + DAY))
     give(simulation, "leaf", keys[0], replace(keys[1], accept=Lifetime(EPOCH + DAY + 90)))
     refused, differs = findings(simulation)
@@ -85,7 +85,7 @@ def test_a_key_that_a_neighbour_will_refuse_is_found_before_it_is_sent():
 
 
 @pytest.mark.parametrize("leaf", [named(2), named(2, 1)])
-def test_a_named_key_that_the_neighbour_does_not_list_is_found(leaf):
+def test_a_named_key_that_the_neighbor_does_not_list_is_found(leaf):
     simulation = Simulation([key(1), key(2)], named(1), named(1))
     simulation.force("leaf", outer=leaf)
     found = findings(simulation)

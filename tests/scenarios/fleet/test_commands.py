@@ -168,7 +168,7 @@ def test_an_ini_inventory_with_group_variables_ssh_keys_and_known_hosts(lab, tmp
     unknown = {"ansible_password": None, "ansible_private_key_file": str(tmp_path / "other")}
     stranger = write_inventory(tmp_path / "other.yaml", hosts_of(lab), **unknown)
     assert "leaf1: authentication failed" in refused(stranger, "--limit=leaf1")
-    assert "spine1: the neighbour on to-leaf1" in refused(tmp_path / "hosts", "--limit=spines")
+    assert "spine1: the neighbor on to-leaf1" in refused(tmp_path / "hosts", "--limit=spines")
     assert len(roll(tmp_path / "hosts", "--limit=spines,leaf*")["applied"]) == 18
 
 

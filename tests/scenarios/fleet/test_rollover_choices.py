@@ -244,7 +244,7 @@ def test_a_chain_that_differs_is_refused_by_name(keys, cause):
 
 def test_a_live_node_cannot_be_left_out():
     assert (
-        "middle: the neighbour on leaf (leaf:middle, system id 3) would be left behind"
+        "middle: the neighbor on leaf (leaf:middle, system id 3) would be left behind"
         in refusal(by_name(1), skip=["leaf"])
     )
 
@@ -256,7 +256,7 @@ def test_a_dead_node_can_be_skipped_but_not_left_out_by_a_limit():
     assert simulation.rollover(skip=["leaf"]).ok
 
 
-def test_a_neighbour_that_does_not_use_the_key_can_be_left_out():
+def test_a_neighbor_that_does_not_use_the_key_can_be_left_out():
     simulation = Simulation([key(1)], named(1), KeySelection()).settle()
     for name, far in (("leaf", "middle"), ("middle", "leaf")):
         unsigned = KeySelection("rift", ActiveKey.NONE)
@@ -268,7 +268,7 @@ def test_a_neighbour_that_does_not_use_the_key_can_be_left_out():
     assert simulation.keys("top").keys() == {2} and simulation.fabric.all_three_way()
 
 
-def test_a_neighbour_that_never_switches_stops_the_run_before_its_key_is_removed():
+def test_a_neighbor_that_never_switches_stops_the_run_before_its_key_is_removed():
     simulation = by_lifetime()
     simulation.before_request = lambda s: s.commits == 6 and s.force("leaf", outer=named(1, 2))
     report = simulation.rollover()

@@ -75,7 +75,7 @@ def test_a_replaced_node_with_no_keys_gets_the_chain_and_selections(make):
 
 
 @fabrics
-def test_neighbours_that_are_behind_together_keep_their_adjacency(make):
+def test_neighbors_that_are_behind_together_keep_their_adjacency(make):
     simulation = make().settle()
     roll_without(simulation, "spine1", "leaf1")
     assert simulation.fabric.interface("leaf1", "spine1").state.value == "three-way"

@@ -48,7 +48,7 @@ def _skew(fleet: FleetView) -> Iterator[Finding]:
 
 def _differences(everyone: FleetView) -> Iterator[Finding]:
     name = everyone.chain_name
-    # Nodes may have chains of their own, but not without one that their neighbours use.
+    # Nodes may have chains of their own, but not without one that their neighbors use.
     members = (n for n in everyone.nodes if n.chain.exists or (everyone.bound and _unbound(n)))
     fleet = FleetView(tuple(members))
     job = choice.unfinished(fleet)
@@ -90,7 +90,7 @@ def _of_links(node: NodeView) -> Iterator[Finding]:
             advice = "Remove 0 from accept-key once every node signs."
             yield Finding(FindingKind.UNSIGNED_ACCEPTED, here, text, advice, chain)
     for name, link in node.links.items():
-        # A link whose packets are refused has no known neighbour to compare the node with.
+        # A link whose packets are refused has no known neighbor to compare the node with.
         reason = link.down_reason or ""
         if not link.three_way and _ABOUT_KEYS.search(reason):
             refused = _REFUSED.search(reason)

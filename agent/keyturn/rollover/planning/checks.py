@@ -1,4 +1,4 @@
-"""The reasons not to begin: clocks, chains that differ, and neighbours that would be left out."""
+"""The reasons not to begin: clocks, chains that differ, and neighbors that would be left out."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterator
@@ -142,11 +142,11 @@ def left_behind(fleet: FleetView, job: Job, limited: bool) -> Iterator[str]:
             use = node.all_uses[Place(Purpose.OUTER, name)]
             keys = {node.key_for(use), link.neighbor_key}
             affected = use.selection.key_chain in moved and not ids.isdisjoint(keys)
-            who = f"{node.name}: the neighbour on {name} {_neighbor(link)}"
+            who = f"{node.name}: the neighbor on {name} {_neighbor(link)}"
             if link.neighbor is None:
                 if limited and (affected or flooded):
                     yield (
-                        f"{node.name}: {name} is down, so a neighbour that --limit leaves out may "
+                        f"{node.name}: {name} is down, so a neighbor that --limit leaves out may "
                         "be left behind there. To go on regardless, leave hosts out with --skip."
                     )
             elif link.neighbor not in fleet.by_system_id:
@@ -196,6 +196,6 @@ def down_links(fleet: FleetView) -> Iterator[str]:
     pairs = ((node.name, name, link) for node in fleet.nodes for name, link in node.links.items())
     if down := [f"{node} {name}" for node, name, link in pairs if not link.three_way]:
         yield (
-            f"Could not verify the neighbours on links that are not three-way: {listed(down)}. "
+            f"Could not verify the neighbors on links that are not three-way: {listed(down)}. "
             "A node behind one that is not in this run will need `keyturn sync`."
         )

@@ -31,7 +31,7 @@ _SOUTH_TIES = (
     TieType.POSITIVE_EXTERNAL_DISAGGREGATION_PREFIX,
     TieType.NEGATIVE_DISAGGREGATION_PREFIX,
 )
-#: Each Node TIE repeats the list, and must still have room for a neighbour.
+#: Each Node TIE repeats the list, and must still have room for a neighbor.
 _LISTED_TOFS = 24
 
 

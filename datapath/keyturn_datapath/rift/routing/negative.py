@@ -46,7 +46,7 @@ def negative_routes(topology: Topology, routes: Mapping[Prefix, Route]) -> dict[
     One with no next hop left is a discard route.
     """
     deniers: defaultdict[Prefix, set[int]] = defaultdict(set)
-    # Only a node without parents follows the default route of an east-west neighbour.
+    # Only a node without parents follows the default route of an east-west neighbor.
     for node in topology.neighbors[Side.NORTH] or topology.neighbors[Side.EAST_WEST]:
         tietype = TieType.NEGATIVE_DISAGGREGATION_PREFIX
         for prefix, _ in topology.prefixes(Direction.SOUTH, node, tietype):

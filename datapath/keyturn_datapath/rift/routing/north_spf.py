@@ -1,4 +1,4 @@
-"""Routes from the South TIEs of parents and east-west neighbours (RFC 9692, 6.4.1)."""
+"""Routes from the South TIEs of parents and east-west neighbors (RFC 9692, 6.4.1)."""
 
 from collections.abc import Container, Iterable, Iterator, Mapping
 

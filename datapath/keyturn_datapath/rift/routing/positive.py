@@ -24,7 +24,7 @@ def positive_disaggregation(
         return {}
     siblings = [each for each in topology.siblings.values() if not each.vertex.overload]
     if not has_default and _strands_a_child(topology, siblings):
-        # An east-west neighbour hears this too, and must not be offered its own routes back.
+        # An east-west neighbor hears this too, and must not be offered its own routes back.
         beside = topology.neighbors[Side.EAST_WEST].keys()
         return {
             prefix: route

@@ -26,7 +26,7 @@ class RouteType(IntEnum):
         return self.name.lower().replace("_", "-")
 
 
-#: The types of the routes that are learnt from the north or an east-west neighbour.
+#: The types of the routes that are learnt from the north or an east-west neighbor.
 NORTHBOUND = (RouteType.SOUTH_PREFIX, RouteType.SOUTH_EXTERNAL_PREFIX)
 
 

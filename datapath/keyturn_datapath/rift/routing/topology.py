@@ -30,7 +30,7 @@ class Adjacency:
     system_id: int
     level: int
     cost: int = DEFAULT_DISTANCE
-    #: The neighbour's addresses, by IP version.
+    #: The neighbor's addresses, by IP version.
     ipv4: str | None = None
     ipv6: str | None = None
     device: str | None = None
