@@ -82,9 +82,11 @@ class Channel(asyncssh.SSHServerSession[bytes]):
         self._channel.resume_reading()
         return data
 
-    async def write(self, data: bytes) -> None:
-        await self._writable.wait()
-        await self._carrier.writable.wait()
+    async def write(self, data: bytes, seconds: float) -> None:
+        if not (self._writable.is_set() and self._carrier.writable.is_set()):
+            async with asyncio.timeout(seconds):
+                await self._writable.wait()
+                await self._carrier.writable.wait()
         if self._channel.is_closing():
             assert self.session is not None
             self.session.hang_up("dropped")

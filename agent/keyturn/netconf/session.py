@@ -28,8 +28,8 @@ class Stream(Protocol):
     async def read(self) -> bytes:
         """Return what has arrived, or nothing once the client has sent all it will."""
 
-    async def write(self, data: bytes) -> None:
-        """Wait until the client has taken enough of what went before, then send."""
+    async def write(self, data: bytes, seconds: float) -> None:
+        """Send, once the client has taken enough of what went before. Raises TimeoutError."""
 
     def close(self, complaint: str | None) -> None:
         """Hang up, and tell a person at the other end why, if it is for a fault."""
@@ -237,8 +237,7 @@ class NetconfSession:
         async with self._sending:
             try:
                 for piece in frame(message, chunked=self._decoder.chunked):
-                    async with asyncio.timeout(seconds):
-                        await self._stream.write(piece)
+                    await self._stream.write(piece, seconds)
             except TimeoutError:
                 raise _Ended("timeout", f"the client read nothing for {seconds:g} s") from None
 
