@@ -47,10 +47,10 @@ async def compare(
         for label, work, factor in races:
             seconds = await in_turns({n: partial(work, s) for n, s in servers.items()}, rounds)
             figure = ", ".join(f"{name} {duration(taken)}" for name, taken in seconds.items())
-            target = f"{factor} times faster" if factor > 1 else "no slower"
+            target = f"{factor} times as fast" if factor > 1 else "no slower"
             if peers:
                 ratio = min(seconds[name] for name in peers) / seconds[_KEYTURN]
-                row(label, f"{rounded(ratio)} times faster: {figure}", target, ratio >= factor)
+                row(label, f"{rounded(ratio)} times as fast: {figure}", target, ratio >= factor)
             else:
                 row(label, figure, target)
         for server in servers.values():
