@@ -120,9 +120,11 @@ def can_mount():
 @pytest.mark.skipif(not can_mount(), reason="needs a mount namespace")
 def test_a_read_only_or_full_disk_refuses_commits_and_routing_goes_on(tmp_path):
     directory = tmp_path / "node"
+    # Otherwise mount repeats the owner's id, which means nothing inside the user namespace.
+    remount = "mount --options-mode ignore -o remount"
     on_a_small_read_only_disk = (
         f'cd "{directory}" && mount -t tmpfs -o size=2m,mode=700 none "$PWD" && cp -a ./* "$PWD"'
-        ' && mount -o remount,ro "$PWD" && exec "$@"'
+        f' && {remount},ro "$PWD" && exec "$@"'
     )
     wrapper = ("unshare", "--map-root-user", "--mount", "sh", "-c", on_a_small_read_only_disk, "-")
     with linked(tmp_path) as (first_start, neighbor):
@@ -130,7 +132,7 @@ def test_a_read_only_or_full_disk_refuses_commits_and_routing_goes_on(tmp_path):
         with Node(directory, wrapper=wrapper) as node, adjacency_holding(node, neighbor):
             assert_refused(node)
             enter = ["nsenter", "-t", str(node.process.pid), "-U", "-m", "--preserve-credentials"]
-            subprocess.run([*enter, "mount", "-o", "remount,rw", directory], check=True)
+            subprocess.run([*enter, *f"{remount},rw".split(), directory], check=True)
             write(node.http, chain(key(2), name="first"))
 
             filler = Path(f"/proc/{node.process.pid}/root{directory}/filler")

@@ -14,7 +14,7 @@ KEYTURN = str(BIN / "keyturn")
 LONG = os.environ.get("KEYTURN_LONG") == "1"
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the material in ../shared")
-needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root, for network namespaces")
+needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root")
 
 
 def find_program(name):
