@@ -12,7 +12,8 @@ from typing import Any
 
 from benchmarks.management.clients import Address, Https, WrongAnswer
 from keyturn.demo import documents
-from keyturn.demo.node import HOST, free_ports
+from keyturn.demo.node import HOST
+from keyturn.lab.ports import free_ports
 from tests.support.node import Node
 from tests.support.waiting import wait_until
 
@@ -76,7 +77,7 @@ class Subject:
 def keyturn_node(directory: Path) -> Iterator[Subject]:
     """Besides the link to its neighbor, the node has one whose hellos come to this process."""
     directory.mkdir()
-    ours, theirs, *others = free_ports(6, socket.SOCK_DGRAM)
+    ours, theirs, *others = free_ports(6)
     chain = documents.key(1, "the benchmark's own link")
     with socket.socket(type=socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as tap:
         tap.bind((HOST, 0))

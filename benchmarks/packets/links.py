@@ -11,13 +11,14 @@ from typing import Any, Self
 
 from benchmarks.packets.served import KEYS, RIFT, SELECTION, serving
 from benchmarks.table import row
+from keyturn.lab.ports import free_ports
 from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.config import InterfaceConfig, KeySelection, NodeConfig, Transport
 from keyturn_datapath.rift.node import Node
 from keyturn_datapath.runtime.network import Network
 from tests.support.fabric import key, keyed
 from tests.support.rift_neighbor import node_configuration
-from tests.support.rift_rigs import LOOPBACK, free_ports
+from tests.support.rift_rigs import LOOPBACK
 
 _LINKS, _LEAVES = 256, 32
 _SETTLING, _WATCHING = 15, 20

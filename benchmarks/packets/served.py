@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.management.clients import Address
+from keyturn.lab.ports import free_ports
 from tests.support.node import Node
 from tests.support.rift_neighbor import HOST, Neighbor
-from tests.support.rift_rigs import free_ports
 from tests.support.rift_wire import WireKey
 from tests.support.waiting import wait_until
 

@@ -8,6 +8,7 @@ from random import Random
 import dpkt
 import pytest
 
+from keyturn.lab.ports import free_ports
 from keyturn_datapath.keychain import KeyChain
 from keyturn_datapath.rift import envelope, inspection
 from keyturn_datapath.rift.clock import Now
@@ -25,7 +26,6 @@ from tests.support.fabric import key
 from tests.support.node import Node as Served
 from tests.support.paths import SHARED, needs_shared
 from tests.support.rift_neighbor import Neighbor
-from tests.support.rift_rigs import free_ports
 from tests.support.rift_wire import WireKey
 from tests.support.waiting import wait_until
 

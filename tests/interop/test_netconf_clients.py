@@ -7,7 +7,7 @@ import pytest
 from lxml import etree
 from ncclient.operations import RPCError
 
-from keyturn.demo.node import free_ports
+from keyturn.lab.ports import free_ports
 from tests.support.keyed import chain, in_seconds, key, span
 from tests.support.netconf import NC, create_subscription, text, write_key
 from tests.support.node import Node

@@ -2,15 +2,14 @@
 
 import os
 import signal
-import socket
 import stat
 from pathlib import Path
 
 import pytest
 import yaml
 
-from keyturn.demo.node import free_ports
 from keyturn.lab.linux import NAMESPACES
+from keyturn.lab.ports import free_ports
 from tests.support.commands import keyturn
 from tests.support.lab import Lab, chain_topology
 from tests.support.node import Node, StartFailed
@@ -80,7 +79,7 @@ def test_a_passive_node_joins_when_it_is_imported_and_served(tmp_path):
     top, leaf = topology["shards"][0]["nodes"]
     leaf["passive"] = True
     # Unicast ports are exclusive, so the one flood port takes an address for each end.
-    down, up, flood = free_ports(3, socket.SOCK_DGRAM)
+    down, up, flood = free_ports(3)
     top["interfaces"][0] |= {"rx_lie_port": down, "tx_lie_port": up, "rx_tie_port": flood}
     leaf["interfaces"][0] |= {"rx_lie_port": up, "tx_lie_port": down, "rx_tie_port": flood}
     with Lab(yaml.safe_dump(topology), tmp_path / "lab") as lab:

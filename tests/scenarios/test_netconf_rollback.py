@@ -5,7 +5,7 @@ import socket
 import pytest
 
 from keyturn.demo import documents
-from keyturn.demo.node import free_ports
+from keyturn.lab.ports import free_ports
 from tests.support.netconf import DEADLINE, Client, copy_config, edit_config, get_config, texts
 from tests.support.node import Node
 
@@ -17,7 +17,7 @@ class Signer:
 
     def __init__(self, node, listener):
         self.node, self._listener = node, listener
-        own_port, flood_port = free_ports(2, socket.SOCK_DGRAM)
+        own_port, flood_port = free_ports(2)
         link = documents.link("n", 1, own_port, listener.getsockname()[1], flood_port)
         with self.connect() as client:
             client.ok(edit_config(documents.key(1, "first secret") + link))

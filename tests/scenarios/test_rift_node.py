@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 from lxml import etree
 
+from keyturn.lab.ports import free_ports
 from tests.support.commands import keyturn
 from tests.support.node import Node
 from tests.support.paths import find_program, needs_program, needs_root
 from tests.support.rift_neighbor import NEIGHBOR_ID, NODE_ID, Neighbor
-from tests.support.rift_rigs import free_ports
 from tests.support.rift_wire import (
     ALL_ONES,
     WireKey,

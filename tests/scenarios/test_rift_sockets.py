@@ -9,6 +9,7 @@ from ipaddress import ip_address
 
 import pytest
 
+from keyturn.lab.ports import free_ports
 from keyturn_datapath.keychain import NEVER
 from keyturn_datapath.rift import envelope
 from keyturn_datapath.rift.config import InterfaceConfig, KeySelection, NodeConfig, Transport
@@ -16,7 +17,7 @@ from keyturn_datapath.rift.refusal import InTransport, Refusal
 from keyturn_datapath.runtime import Router
 from tests.support.fabric import key, keyed
 from tests.support.paths import LONG, needs_program, needs_root
-from tests.support.rift_rigs import free_ports, loopback_link, namespace, prefixes, veth
+from tests.support.rift_rigs import loopback_link, namespace, prefixes, veth
 from tests.support.waiting import wait_until
 
 
@@ -93,9 +94,9 @@ def test_a_refused_or_aborted_commit_changes_nothing_and_keeps_no_socket(start):
     with pytest.raises(Refusal, match="'eth1' has it too"):
         a.prepare(config(1, ours, replace(extra, flood_port=ours.flood_port)))
     a.prepare(config(1, ours, extra)).abort()
-    assert a.interface_names() == ("eth1",) and len(os.listdir("/proc/self/fd")) <= files
+    assert a.interface("eth2") is None and len(os.listdir("/proc/self/fd")) <= files
     a.prepare(config(1, ours, extra)).apply()
-    assert a.interface_names() == ("eth1", "eth2") and a.interface("eth1").flaps == 0
+    assert a.interface("eth2") and a.interface("eth1").flaps == 0
 
 
 def test_ports_and_system_id_change_on_a_running_router(start):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ncclient import manager
 
+from keyturn.lab.ports import free_ports
 from keyturn_models import standard_directories
 from tests.support.paths import find_program, needs_program
 from tests.support.waiting import wait_until
@@ -61,9 +62,7 @@ class Netconfd:
         self.directory = Path(tempfile.mkdtemp(prefix="netconfd-"))
         self.key_file = self.directory / "user_key"
         self._socket = self.directory / "socket"
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            self.port = probe.getsockname()[1]
+        [self.port] = free_ports(1, socket.SOCK_STREAM)
         try:
             self._write_files()
             self._spawn("sshd", "-D", "-e", "-f", self.directory / "sshd_config")

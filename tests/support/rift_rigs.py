@@ -3,7 +3,6 @@
 import contextlib
 import ctypes
 import os
-import socket
 import subprocess
 import uuid
 from dataclasses import replace
@@ -11,6 +10,7 @@ from ipaddress import ip_address
 
 import pytest
 
+from keyturn.lab.ports import free_ports
 from keyturn_datapath.rift import envelope, inspection
 from keyturn_datapath.rift.codec import encode
 from keyturn_datapath.rift.config import NodeConfig, Transport
@@ -114,14 +114,6 @@ def sealed(fabric, sender, interface, payload, origin=None, lifetime=1000, numbe
         payload = envelope.seal_origin(payload, origin.id, origin.fingerprint)
     local, remote = nonces.last_sent, nonces.last_received
     return envelope.seal(payload, outer.id, outer.fingerprint, number, local, remote, lifetime)
-
-
-def free_ports(count):
-    with contextlib.ExitStack() as stack:
-        sockets = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(count)]
-        for sock in sockets:
-            sock.bind(("127.0.0.1", 0))
-        return [sock.getsockname()[1] for sock in sockets]
 
 
 def loopback_link(addresses=LOOPBACK):

@@ -7,11 +7,10 @@ import os
 import re
 import secrets
 import select
-import socket
 import ssl
 import subprocess
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,15 +24,6 @@ _READY = re.compile(rb"keyturn ready netconf=\S+:(\d+) restconf=\S+:(\d+)\s")
 
 class DemoError(Exception):
     """A step did not go as it should."""
-
-
-def free_ports(count: int, kind: socket.SocketKind) -> list[int]:
-    """Return different ports that nothing on loopback uses at the moment."""
-    with ExitStack() as stack:
-        probes = [stack.enter_context(socket.socket(type=kind)) for _ in range(count)]
-        for probe in probes:
-            probe.bind((HOST, 0))
-        return [probe.getsockname()[1] for probe in probes]
 
 
 class Node:

@@ -1,17 +1,17 @@
 """The steps of the demonstration, each checked by what it reads back."""
 
 import secrets
-import socket
 import tempfile
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+from keyturn.lab.ports import free_ports
 from keyturn_datapath.keychain import format_time
 
 from . import documents
-from .node import HOST, STATE_PATH, DemoError, Node, free_ports
+from .node import HOST, STATE_PATH, DemoError, Node
 from .reading import Reading
 
 Say = Callable[[str], None]
@@ -45,7 +45,7 @@ def run(say: Say) -> None:
 def _bring_up(nodes: Sequence[Node], say: Say) -> None:
     say(f"2. NETCONF edit-config: give each the chain '{documents.CHAIN}' and a link bound to it")
     key = documents.key(1, secrets.token_urlsafe(32))
-    ports = free_ports(4, socket.SOCK_DGRAM)
+    ports = free_ports(4)
     for level, node in enumerate(nodes):
         rx_port, tx_port, flood_port = ports[level], ports[1 - level], ports[2 + level]
         node.edit_config(key + documents.link(node.name, level, rx_port, tx_port, flood_port))

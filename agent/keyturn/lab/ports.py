@@ -1,9 +1,11 @@
 """Free ports that stay free until a node binds them, and are the same when the lab next runs."""
 
+import atexit
 import contextlib
 import random
 import socket
 from collections.abc import Iterator, Mapping
+from functools import cache
 
 from keyturn.lab.errors import LabError
 
@@ -32,14 +34,14 @@ class Ports:
     def tcp(self, purpose: str) -> int:
         port = self._earlier.get(purpose)
         if port is None or not _is_free(port, socket.SOCK_STREAM):
-            port = self._next(socket.SOCK_STREAM)
+            port = self.next_free(socket.SOCK_STREAM)
         return self.chosen.setdefault(purpose, port)
 
     def udp(self, purpose: str) -> int:
         """A link's port is part of a node's stored configuration, so it never changes."""
         port = self._earlier.get(purpose)
         if port is None:
-            port = self._next(socket.SOCK_DGRAM)
+            port = self.next_free(socket.SOCK_DGRAM)
         elif not _is_free(port, socket.SOCK_DGRAM):
             raise LabError(
                 f"UDP port {port}, which this lab's {purpose} has had since its first run, is in "
@@ -47,7 +49,7 @@ class Ports:
             )
         return self.chosen.setdefault(purpose, port)
 
-    def _next(self, kind: socket.SocketKind) -> int:
+    def next_free(self, kind: socket.SocketKind) -> int:
         for port in self._candidates:
             if port not in self._taken and _is_free(port, kind):
                 return port
@@ -75,6 +77,18 @@ class Ports:
             return False
         self._claims.enter_context(claim)
         return True
+
+
+def free_ports(count: int, kind: socket.SocketKind = socket.SOCK_DGRAM) -> list[int]:
+    """Return ports that no lab and no other caller is given while this process runs."""
+    return [_own_ports().next_free(kind) for _ in range(count)]
+
+
+@cache
+def _own_ports() -> Ports:
+    ports = Ports({})
+    atexit.register(ports.close)
+    return ports
 
 
 def _is_free(port: int, kind: socket.SocketKind) -> bool:

@@ -137,9 +137,6 @@ class Router:
     def level(self) -> int | None:
         return self._read(lambda node: node.shared.identity.level, None)
 
-    def interface_names(self) -> tuple[str, ...]:
-        return self._read(lambda node: tuple(node.links), ())
-
     def interfaces_on_chain(self, chain: str) -> tuple[str, ...]:
         return self._read(lambda node: inspection.interfaces_on_chain(node, chain), ())
 
