@@ -175,8 +175,10 @@ def test_an_ini_inventory_with_group_variables_ssh_keys_and_known_hosts(lab, tmp
 def test_a_node_is_reached_through_a_proxy_command(lab, leaf, tmp_path):
     relay = "bash -c 'exec 3<>/dev/tcp/%h/%p; cat <&3 & exec cat >&3'"
     hosts = {"leaf1": leaf.variables}
-    for command, reached in ((relay, ["leaf1"]), ("false", [])):
-        file = write_inventory(tmp_path / "a.yaml", hosts, ansible_netconf_proxy_command=command)
+    for command, reached in ((relay, ["leaf1"]), ("false", []), ("no-such-program", [])):
+        # A command that ends is noticed at once, and not after this hour.
+        options = {"ansible_netconf_proxy_command": command, "ansible_command_timeout": 3600}
+        file = write_inventory(tmp_path / "a.yaml", hosts, **options)
         assert report(file, "audit")["nodes"] == reached
 
 

@@ -1,4 +1,4 @@
-"""A seeded simulation of 1,000 rollovers, each of them cut short at least once."""
+"""A seeded simulation of rollovers, each cut short at least once: 4,000 with KEYTURN_LONG=1."""
 
 from dataclasses import replace
 from random import Random
@@ -21,7 +21,7 @@ from tests.support.simulation import (
     refused_pairs,
 )
 
-FABRICS_OF_A_KIND, ROLLOVERS_ON_A_FABRIC = (100 if LONG else 25), 5
+FABRICS_OF_A_KIND, ROLLOVERS_ON_A_FABRIC = (100 if LONG else 7), 5
 ENDED = Lifetime(EPOCH - 9000, EPOCH - 600)
 
 

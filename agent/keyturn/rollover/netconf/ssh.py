@@ -17,6 +17,7 @@ from paramiko.pkey import UnknownKeyType
 from keyturn.rollover.errors import NodeError
 from keyturn.rollover.inventory.hosts import Host
 from keyturn.rollover.netconf.private_keys import read_private_key
+from keyturn.rollover.netconf.proxy import Proxy
 
 if TYPE_CHECKING:
     from asyncssh import SSHKnownHosts
@@ -141,11 +142,9 @@ def _public_key(host: Host, line: str) -> tuple[str, paramiko.PKey]:
         raise NodeError(host.name, cause) from None
 
 
-def _socket(
-    host: Host, address: str, configured: str | None
-) -> socket.socket | paramiko.ProxyCommand:
+def _socket(host: Host, address: str, configured: str | None) -> socket.socket:
     if command := host.proxy_command or configured:
-        return paramiko.ProxyCommand(command.replace("%h", address).replace("%p", str(host.port)))
+        return Proxy(command.replace("%h", address).replace("%p", str(host.port)))
     connection = socket.create_connection((address, host.port), host.timeout)
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return connection
