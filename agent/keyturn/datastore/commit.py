@@ -6,11 +6,14 @@ import time
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property
+from itertools import islice
 from typing import Protocol
 
 from keyturn.datastore.session import Session
 from keyturn.engine.diff import Change, changes
 from keyturn.engine.tree import Node
+
+MOST_CHANGES = 100
 
 
 class Cause(Enum):
@@ -37,7 +40,8 @@ class Commit:
 
     @cached_property
     def changes(self) -> list[Change]:
-        return list(changes(self.old, self.new))
+        """The first changes: more than `MOST_CHANGES` of them only if the list is cut short."""
+        return list(islice(changes(self.old, self.new), MOST_CHANGES + 1))
 
 
 class Prepared(Protocol):

@@ -57,6 +57,7 @@ class Nacm(AccessControl, Participant):
         self._policies = Policies(schema, NOTHING)
         self._owner = Policy.uniform(schema.root, permits=True)
         self._stranger = Policy.uniform(schema.root, permits=False)
+        self._latest = ("", ""), self._stranger
         self._counts = dict.fromkeys(_COUNTERS, 0)
         self._counting = threading.Lock()
         operations.state.provide(self.top, _COUNTERS, lambda _: dict(self._counts))
@@ -66,13 +67,19 @@ class Nacm(AccessControl, Participant):
     def _policy(self, session: Session) -> Policy:
         if session.is_owner:
             return self._owner
-        tree = self._running.current.tree
-        if not self._is_user(tree, session.user):
+        version, (asked, policy) = self._running.current, self._latest
+        if asked != (version.tag, session.user):  # One request asks several times.
+            policy = self._policy_in(version.tree, session.user)
+            self._latest = (version.tag, session.user), policy
+        return policy
+
+    def _policy_in(self, tree: Node, user: str) -> Policy:
+        if not self._is_user(tree, user):
             return self._stranger
         policies, node = self._policies, tree.get(self.top, NOTHING)
         if policies.configuration.node is not node:
             policies = self._policies = Policies(self._schema, node)
-        return policies.of(session.user)
+        return policies.of(user)
 
     def _count(self, counter: str) -> None:
         with self._counting:

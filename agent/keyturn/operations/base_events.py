@@ -1,21 +1,19 @@
 """The notifications of RFC 6470."""
 
 from functools import partial
-from itertools import islice
 from typing import Any
 
-from keyturn.datastore.commit import Cause, Commit, Participant
+from keyturn.datastore.commit import MOST_CHANGES, Cause, Commit, Participant
 from keyturn.datastore.session import Session
-from keyturn.engine.diff import Change, changed_children, changes
+from keyturn.engine.diff import Change, changed_children
 from keyturn.engine.path_types import InstanceIdentifier
 from keyturn.engine.paths import Path, Step
 from keyturn.engine.schema import Schema
-from keyturn.engine.tree import Node
 from keyturn.engine.types import EMPTY
 from keyturn.operations.events import Events, Members
 
 MODULE = "ietf-netconf-notifications"
-MOST_EDITS = 100
+MOST_EDITS = MOST_CHANGES
 """Beyond this, a change is reported as a replace of each top-level node that it touched."""
 
 
@@ -27,11 +25,10 @@ def _operation(change: Change) -> str:
     return "create" if change.old is None else "delete" if change.new is None else "replace"
 
 
-def _edits(old: Node, new: Node) -> list[tuple[Path, str]]:
-    edits = [(each.path, _operation(each)) for each in islice(changes(old, new), MOST_EDITS + 1)]
-    if len(edits) > MOST_EDITS:
-        return [((Step(top),), "replace") for top, _, _ in changed_children(old, new)]
-    return edits
+def _edits(commit: Commit) -> list[tuple[Path, str]]:
+    if len(commit.changes) > MOST_EDITS:
+        return [((Step(top),), "replace") for top, _, _ in changed_children(commit.old, commit.new)]
+    return [(each.path, _operation(each)) for each in commit.changes]
 
 
 def _config_change(
@@ -57,7 +54,7 @@ class BaseEvents(Participant):
         self._announce("startup", commit)
 
     def _announce(self, datastore: str, commit: Commit) -> None:
-        if edits := _edits(commit.old, commit.new):
+        if edits := _edits(commit):
             who = _who(commit.session) if commit.session else {"server": EMPTY}
             self._publish("netconf-config-change", partial(_config_change, who, datastore, edits))
 

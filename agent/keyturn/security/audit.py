@@ -31,6 +31,20 @@ def _described(change: Change) -> dict[str, str]:
     return {"operation": verb, "path": _shortened(format_path(change.path))}
 
 
+def _listed(commit: Commit) -> tuple[list[Change], list[str]]:
+    """Return the changes to list, and the top-level nodes that have further ones."""
+    if len(commit.changes) <= MOST_PATHS:
+        return commit.changes, []
+    listed, more = [], []
+    for top, *values in changed_children(commit.old, commit.new):
+        old, new = (Node({} if v is None else {top: v}) for v in values)
+        found = list(islice(changes(old, new), MOST_PATHS + 1))
+        listed += found[:MOST_PATHS]
+        if len(found) > MOST_PATHS:
+            more.append(top.location)
+    return listed, more
+
+
 def _shortened(text: str) -> str:
     half = LONGEST_PATH // 2
     return text if len(text) <= LONGEST_PATH else f"{text[:half]}...{text[-half:]}"
@@ -58,14 +72,7 @@ class AuditLog(Participant):
         self._record("change-storage-key", session, time.time(), {})
 
     def _commit(self, event: str, commit: Commit) -> None:
-        listed: list[Change] = []
-        more = []
-        for top, *values in changed_children(commit.old, commit.new):
-            old, new = (Node({} if v is None else {top: v}) for v in values)
-            found = list(islice(changes(old, new), MOST_PATHS + 1))
-            listed += found[:MOST_PATHS]
-            if len(found) > MOST_PATHS:
-                more.append(top.location)
+        listed, more = _listed(commit)
         if listed:
             details: dict[str, Any] = {"changes": list(map(_described, listed))}
             if more:

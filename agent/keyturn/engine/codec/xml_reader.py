@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import threading
 from typing import Any
 
 from lxml import etree
@@ -52,11 +53,21 @@ _SYNTAX_ERRORS = {
 }
 
 
+class _Parsers(threading.local):
+    """Making a parser takes as long as parsing a short request, and threads cannot share one."""
+
+    def __init__(self) -> None:
+        self.own = etree.XMLParser(
+            resolve_entities=False, remove_comments=True, remove_pis=True, collect_ids=False
+        )
+
+
+_parsers = _Parsers()
+
+
 def parse_xml(document: bytes) -> etree._Element:
     """Return the root element, without comments. A DTD is refused. Raises YangError."""
-    parser = etree.XMLParser(
-        resolve_entities=False, remove_comments=True, remove_pis=True, collect_ids=False
-    )
+    parser = _parsers.own
     try:
         root = etree.fromstring(document.lstrip(), parser)
     except etree.XMLSyntaxError as error:
