@@ -30,7 +30,8 @@ from keyturn_datapath.rift.state import (
 from keyturn_datapath.runtime.network import Network, Wiring
 
 #: How long the router, when it wakes, may wait for a busy thread to yield the interpreter.
-_SWITCH_INTERVAL = 0.00005
+#: Shorter is worse: at 50 µs, a flood of forgeries during a bulk load costs the adjacency.
+_SWITCH_INTERVAL = 0.0002
 #: The least time that a turn takes if it answers nothing. Forgeries then come in batches, which
 #: cost far less than waking for each.
 _SILENT_TURN = 0.001
