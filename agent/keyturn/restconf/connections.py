@@ -100,6 +100,7 @@ class Connection(HttpToolsProtocol):
         super().connection_lost(exc)
         self._unset_keepalive_if_required()
         self.pipeline.clear()
+        self.output.let_go()
         self._pool.forget(self)
         if self.on_lost:
             self.on_lost()
