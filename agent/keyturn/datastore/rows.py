@@ -86,11 +86,10 @@ def _entry_rows(old: Node, new: Node, above: list[Any]) -> Iterator[Row]:
         to_json = [leaf.type.to_json for leaf in child.keys]
         for key, old_entry, entry in changed_entries(before, after):
             name = [*above, child.member, [*map(call, to_json, key)]]
-            if old_entry is None or entry is None:
-                yield (
-                    orjson.dumps(name),
-                    None if entry is None else orjson.dumps(_object(entry, False)),
-                )
+            if entry is None:
+                yield orjson.dumps(name), None
+            elif old_entry is None:
+                yield orjson.dumps(name), orjson.dumps(_object(entry, False))
             else:
                 yield from _row(name, _object(old_entry, False), _object(entry, False))
             if nested:
