@@ -11,7 +11,12 @@ from keyturn.engine.types import BadValue
 _DATE_AND_TIME = re.compile(
     r"(\d{4})-(\d\d)-(\d\d)T(\d\d):(\d\d):(\d\d)(\.\d+)?(?:Z|([+-])(\d\d):(\d\d))", re.ASCII
 )
-_WHOLE_SECONDS_UTC = re.compile(r"\d{4}-\d\d-\d\dT(?!24)\d\d:\d\d:\d\dZ", re.ASCII)
+_PLAIN_DATE_AND_TIME = re.compile(
+    r"\d{4}-(?:(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])|(?:0[13-9]|1[0-2])-(?:29|30)"
+    r"|(?:0[13578]|1[02])-31)T(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\dZ",
+    re.ASCII,
+)
+"""Whole seconds in UTC, on a day that every year has."""
 _HEX_STRING = re.compile(r"[0-9a-fA-F:]*")
 _GREGORIAN_CYCLE = 400
 _LONGEST_DATE = 64
@@ -21,16 +26,6 @@ def date_and_time(text: str) -> str:
     """Return the same instant in UTC, and refuse days and hours that do not exist."""
     if len(text) > _LONGEST_DATE:
         raise BadValue(f"a date and time is at most {_LONGEST_DATE} characters long")
-    if _WHOLE_SECONDS_UTC.fullmatch(text):
-        try:
-            datetime.fromisoformat(text)
-        except ValueError:
-            return _in_utc(text)  # A leap second or the year 0000 may be right after all.
-        return text
-    return _in_utc(text)
-
-
-def _in_utc(text: str) -> str:
     match = _DATE_AND_TIME.fullmatch(text)
     if match is None:
         raise BadValue(
@@ -97,5 +92,8 @@ CANONICAL_FORMS: dict[str, Callable[[str], str]] = {
         "an IPv6 prefix such as 2001:db8::/32",
     ),
 }
+
+PLAIN_FORMS = {"ietf-yang-types:date-and-time": _PLAIN_DATE_AND_TIME}
+"""For `StringType.plain`, where nothing restricts the typedef further."""
 
 XPATH_TYPEDEF = "ietf-yang-types:xpath1.0"

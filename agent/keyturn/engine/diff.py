@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from keyturn.engine.entries import NO_ENTRIES, Entries
+from keyturn.engine.pace import thread
 from keyturn.engine.paths import Key, Path, Step
 from keyturn.engine.schema import CONTAINER, LEAF_LIST, LIST, SchemaNode
 from keyturn.engine.tree import NOTHING, Node, same_value
@@ -27,18 +28,22 @@ def changed_entries(
     old: Entries | None, new: Entries | None
 ) -> Iterator[tuple[Key, Node | None, Node | None]]:
     """Yield key, old entry and new entry for each entry created, deleted or changed."""
-    if old is not new:
-        yield from (new or NO_ENTRIES).changes_since(old)
+    if old is new:
+        return iter(())
+    return (NO_ENTRIES if new is None else new).changes_since(old)
 
 
 def changed_children(old: Node, new: Node) -> Iterator[tuple[SchemaNode, Any, Any]]:
     """Yield schema, old value and new value for each child that is not the same object."""
+    found, kept = [], 0
     for child, value in new.items():
-        if (previous := old.get(child)) is not value:
-            yield child, previous, value
-    for child, previous in old.items():
-        if child not in new:
-            yield child, previous, None
+        previous = old.get(child)
+        kept += previous is not None
+        if previous is not value:
+            found.append((child, previous, value))
+    if kept < len(old):
+        found += [(child, previous, None) for child, previous in old.items() if child not in new]
+    return iter(found)
 
 
 def changes(old: Node, new: Node, path: Path = ()) -> Iterator[Change]:
@@ -65,6 +70,7 @@ def changes(old: Node, new: Node, path: Path = ()) -> Iterator[Change]:
 def _leaf_list_changes(
     schema: SchemaNode, before: tuple[Any, ...], after: tuple[Any, ...], path: Path
 ) -> Iterator[Change]:
+    thread.pace.spend(len(before) + len(after))
     had, has = set(before), set(after)
     for value in before:
         if value not in has:

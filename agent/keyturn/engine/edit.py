@@ -9,6 +9,7 @@ from typing import Any
 
 from keyturn.engine.entries import Entries
 from keyturn.engine.errors import Tag, YangError
+from keyturn.engine.pace import thread
 from keyturn.engine.paths import Key, Path, Step
 from keyturn.engine.schema import CONTAINER, LEAF_LIST, LIST, SchemaNode
 from keyturn.engine.tree import (
@@ -70,6 +71,7 @@ _TAKES_AWAY = (Operation.DELETE, Operation.REMOVE)
 def apply_edits(root: Node, edits: Iterable[Edit]) -> Node:
     """Return the edited tree, which is `root` itself if nothing changed. Raises YangError."""
     for number, edit in enumerate(edits):
+        thread.pace.spend(1)
         try:
             root = _apply(root, edit, 0) if edit.path else _apply_to_root(root, edit)
         except YangError as error:
@@ -148,6 +150,7 @@ def _with_entry(schema: SchemaNode, entries: Any, key: Key, entry: Any) -> Any:
     if schema.kind is LIST:
         return (entries or Entries.of({}, ordered=keeps_order(schema))).update({key: entry})
     values = entries or ()
+    thread.pace.spend(len(values))
     if entry is None:
         return tuple(value for value in values if value != key[0])
     return values if key[0] in values else leaf_list(schema, (*values, key[0]))
@@ -210,7 +213,10 @@ def merge(old: Node, new: Node) -> Node:
         if value is not previous:
             if result is old:
                 result = Node(old)
-            _put(result, child, value)
+            if previous is None:
+                _put(result, child, value)
+            else:  # A merge takes nothing away, and the rivals have gone already.
+                result[child] = value
     return result
 
 
@@ -234,13 +240,14 @@ def share(old: Node, new: Node) -> Node:
     """Return a tree equal to `new` that shares with `old` every part that is the same."""
     if old is new:
         return old
-    result = Node()
-    same = len(old) == len(new)
+    result, same = new, len(old) == len(new)
     for child, value in new.items():
-        previous = old.get(child)
-        if previous is not None:
-            value = _shared(child, previous, value)
-        result[child] = value
+        if (previous := old.get(child)) is value:
+            continue
+        if previous is not None and (shared := _shared(child, previous, value)) is not value:
+            if result is new:
+                result = Node(new)
+            result[child] = value = shared
         same = same and value is previous
     return old if same else result
 
@@ -250,12 +257,14 @@ def _shared(schema: SchemaNode, old: Any, new: Any) -> Any:
         return share(old, new)
     if schema.kind is not LIST:
         return old if same_value(old, new) else new
-    updates = {}
-    for key, previous, entry in new.changes_since(old):
-        if previous is not None and entry is not None:
-            entry = share(previous, entry)
+    updates, is_ready = {}, new.follows(old)
+    for key, previous, given in new.changes_since(old):
+        entry = given if previous is None or given is None else share(previous, given)
+        is_ready = is_ready and entry is given
         if entry is not previous:
             updates[key] = entry
+    if updates and is_ready:
+        return new
     result = old.update(updates) if updates else old
     if schema.user_ordered and list(result) != list(new):
         return Entries.of({key: result.get(key) for key in new}, ordered=True)

@@ -5,8 +5,10 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from itertools import chain
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
+from keyturn.engine.pace import thread
 from keyturn.engine.paths import Key
 
 if TYPE_CHECKING:
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
 _CHUNK = 128
 _FEW = 8
 _Rank = list[tuple[str, Any]]
+_Change = tuple[Key, "Node | None", "Node | None"]
 
 
 def rank(key: Key) -> _Rank:
@@ -23,7 +26,14 @@ def rank(key: Key) -> _Rank:
 
 
 def _sorted(entries: Mapping[Key, Node]) -> list[tuple[Key, Node]]:
+    if len(set(map(type, chain.from_iterable(entries)))) == 1:
+        return sorted(entries.items(), key=itemgetter(0))
     return sorted(entries.items(), key=lambda item: rank(item[0]))
+
+
+def _paced(chunk: dict[Key, Node]) -> dict[Key, Node]:
+    thread.pace.spend(len(chunk))
+    return chunk
 
 
 class Entries:
@@ -47,8 +57,8 @@ class Entries:
         self._size = size
         self.ordered = ordered
         self._version = object()
-        self._edit: tuple[object, tuple[Key, ...]] | None = None
-        """The version that a small update made this one from, and the keys that it named."""
+        self._edit: tuple[object, tuple[tuple[Key, Node | None], ...]] | None = None
+        """The version that a small update made this one from, and what it changed."""
 
     @classmethod
     def of(cls, entries: dict[Key, Node], *, ordered: bool) -> Entries:
@@ -66,7 +76,7 @@ class Entries:
         return self._size
 
     def __iter__(self) -> Iterator[Key]:
-        return chain.from_iterable(self._chunks)
+        return chain.from_iterable(map(_paced, self._chunks))
 
     def __contains__(self, key: Key) -> bool:
         return self.get(key) is not None
@@ -75,19 +85,24 @@ class Entries:
         return f"<{self._size} entries>"
 
     def items(self) -> Iterator[tuple[Key, Node]]:
-        return chain.from_iterable(chunk.items() for chunk in self._chunks)
+        return chain.from_iterable(map(dict.items, map(_paced, self._chunks)))
 
     def values(self) -> Iterator[Node]:
-        return chain.from_iterable(chunk.values() for chunk in self._chunks)
+        return chain.from_iterable(map(dict.values, map(_paced, self._chunks)))
 
     def _place(self, key: Key) -> int:
         return bisect_right(self._starts, rank(key)) if self._starts else 0
 
     def get(self, key: Key) -> Node | None:
-        return self._chunks[self._place(key)].get(key)
+        return self._chunks[self._place(key) if self._starts else 0].get(key)
 
     def update(self, changes: Mapping[Key, Node | None]) -> Entries:
         """Return a version with entries added, replaced or, where the value is None, removed."""
+        thread.pace.spend(len(changes))
+        if len(changes) == 1:
+            [(key, entry)] = changes.items()
+            if entry is not None and key in self._chunks[place := self._place(key)]:
+                return self._replaced(place, key, entry)
         copies: dict[int, dict[Key, Node]] = {}
         grown: set[int] = set()
         size = self._size
@@ -117,16 +132,32 @@ class Entries:
                 starts[place:place] = split._starts
         updated = Entries(tuple(chunks), tuple(starts), size, self.ordered)
         if len(changes) <= _FEW:
-            updated._edit = self._version, tuple(changes)
+            updated._edit = self._version, tuple(changes.items())
         return updated
 
-    def changes_since(self, old: Entries | None) -> Iterator[tuple[Key, Node | None, Node | None]]:
+    def _replaced(self, place: int, key: Key, entry: Node) -> Entries:
+        chunks = list(self._chunks)
+        chunks[place] = {**chunks[place], key: entry}
+        updated = Entries(tuple(chunks), self._starts, self._size, self.ordered)
+        updated._edit = self._version, ((key, entry),)
+        return updated
+
+    def follows(self, old: Entries) -> bool:
+        """Whether one small update of `old` made this version."""
+        return self._edit is not None and self._edit[0] is old._version
+
+    def changes_since(self, old: Entries | None) -> Iterator[_Change]:
         """Yield key, old entry and new entry wherever the two are not the same object."""
-        if old is not None and self._edit and self._edit[0] is old._version:
-            for key in self._edit[1]:
-                if (previous := old.get(key)) is not (entry := self.get(key)):
-                    yield key, previous, entry
-            return
+        if old is None or self._edit is None or self._edit[0] is not old._version:
+            return self._compared_with(old)
+        found = []
+        for key, entry in self._edit[1]:
+            if (previous := old.get(key)) is not entry:
+                found.append((key, previous, entry))
+        thread.pace.spend(len(found))
+        return iter(found)
+
+    def _compared_with(self, old: Entries | None) -> Iterator[_Change]:
         before: dict[Key, Node] = {}
         fresh = self._chunks
         if old is not None:
@@ -134,9 +165,9 @@ class Entries:
             fresh = tuple(chunk for chunk in fresh if id(chunk) not in shared)
             for chunk in old._chunks:
                 if id(chunk) not in shared:
-                    before.update(chunk)
+                    before.update(_paced(chunk))
         for chunk in fresh:
-            for key, entry in chunk.items():
+            for key, entry in _paced(chunk).items():
                 previous = before.pop(key, None)
                 if previous is not entry:
                     yield key, previous, entry

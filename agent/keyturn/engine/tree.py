@@ -14,6 +14,7 @@ from functools import cache
 from typing import Any
 
 from keyturn.engine.entries import Entries, rank
+from keyturn.engine.pace import thread
 from keyturn.engine.path_types import InstanceIdentifierType
 from keyturn.engine.paths import Key, Path
 from keyturn.engine.schema import CONTAINER, LEAF, LEAF_LIST, LIST, Module, SchemaNode
@@ -103,7 +104,9 @@ def keeps_encoding(schema: SchemaNode) -> bool:
 
 
 def leaf_list(schema: SchemaNode, values: Iterable[Any]) -> tuple[Any, ...]:
-    return tuple(values if keeps_order(schema) else sorted(values, key=lambda v: rank((v,))))
+    items = tuple(values)
+    thread.pace.spend(len(items))
+    return items if keeps_order(schema) else tuple(sorted(items, key=lambda v: rank((v,))))
 
 
 def key_of(schema: SchemaNode, entry: Node) -> Key:

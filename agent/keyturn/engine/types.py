@@ -177,9 +177,13 @@ class StringType(LeafType):
     patterns: tuple[Pattern, ...] = ()
     canonical: Callable[[str], str] | None = None
     """Checks and normalises a well-known derived type beyond what its patterns can say."""
+    plain: re.Pattern[str] | None = None
+    """Matches only texts that pass every check and are canonical, and most of those."""
     name = "string"
 
     def parse(self, text: str, prefixes: Prefixes) -> str:
+        if self.plain and self.plain.fullmatch(text):
+            return text
         if _NOT_TEXT.search(text):
             raise BadValue("it holds a control character, which YANG strings cannot")
         if self.canonical:

@@ -43,6 +43,8 @@ class Validator:
 
         Writing such a node is an error.
         """
+        if not self._whens.is_touched(old, new):
+            return new
         previous, edited = old, new
         while True:
             stale = []

@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import Any
 
 from keyturn.engine.entries import Entries
+from keyturn.engine.pace import TooLarge, thread
 from keyturn.engine.paths import Key, Path, Step
 from keyturn.engine.schema import LEAF_LIST, LIST, Case, Schema, SchemaNode, When
 from keyturn.engine.state import Provider, StateProviders
@@ -27,10 +28,6 @@ class Defaults(StrEnum):
     TRIM = "trim"
     REPORT_ALL = "report-all"
     REPORT_ALL_TAGGED = "report-all-tagged"
-
-
-class TooLarge(Exception):
-    """A read that was expected to be quick is not."""
 
 
 class Gate:
@@ -150,6 +147,7 @@ class Cursor:
             self.view.spend(len(entries) if key is None else 1)
             found = list(entries.items()) if key is None else [(key, entries.get(key))]
         elif schema.kind is LEAF_LIST:
+            thread.pace.spend(len(value))
             found = [((item,), item) for item in value if key is None or item == key[0]]
         view, enter = self.view, self.gate.enter
         return [

@@ -7,7 +7,7 @@ from typing import Any
 
 from keyturn.engine.diff import changed_entries
 from keyturn.engine.path_types import InstanceIdentifierType
-from keyturn.engine.schema import CONTAINER, LIST, SchemaNode
+from keyturn.engine.schema import CONTAINER, LEAF, LIST, SchemaNode
 from keyturn.engine.tree import NOTHING, Node
 from keyturn.engine.types import LeafrefType, LeafType, UnionType
 from keyturn.engine.view import Cursor
@@ -60,6 +60,12 @@ def _dependencies(node: SchemaNode, whens_only: bool) -> set[SchemaNode]:
     return found
 
 
+def _is_only_mandatory(node: SchemaNode | None) -> bool:
+    if node is None or node.kind is not LEAF:
+        return False
+    return not (node.whens or node.musts or any(references(node.type)))
+
+
 def _common_ancestor(nodes: Iterable[SchemaNode], root: SchemaNode) -> SchemaNode:
     common = root
     for level in zip(*(node.lineage() for node in nodes), strict=False):
@@ -75,6 +81,7 @@ class Watch:
     def __init__(
         self, top: SchemaNode, constrained: Callable[[SchemaNode], bool], *, whens_only: bool
     ) -> None:
+        self._top = top
         self._subjects: dict[SchemaNode, list[SchemaNode | None]] = {}
         self._anchored: dict[SchemaNode, list[tuple[SchemaNode, set[SchemaNode]]]] = {}
         self._watched: set[SchemaNode] = set()
@@ -92,6 +99,13 @@ class Watch:
                 self._watched |= reads
         self._below_subjects = self._ways_to(self._subjects)
         self._below_any = self._ways_to({*self._subjects, *self._watched})
+        self._only_mandatory = {
+            node: frozenset(subjects)
+            for node, subjects in self._subjects.items()
+            if node.kind is LIST
+            and node not in self._below_subjects
+            and all(map(_is_only_mandatory, subjects))
+        }
 
     @staticmethod
     def _ways_to(nodes: Iterable[SchemaNode]) -> dict[SchemaNode | None, list[SchemaNode]]:
@@ -103,6 +117,15 @@ class Watch:
             parent: sorted(steps, key=lambda step: step.member) for parent, steps in ways.items()
         }
 
+    def is_touched(self, old: Node, new: Node) -> bool:
+        """Whether two versions of the top may have any sites. Most edits are far from all."""
+        if self._top in self._subjects:
+            return True
+        for child in self._below_any.get(self._top, ()):
+            if old.get(child) is not new.get(child) or child.cases:
+                return True
+        return False
+
     def sites(self, top: Cursor, old: Node | None) -> Iterator[Site]:
         """Yield what to check, given that `old` was valid. Without it, that is everything."""
         return self._fresh(top) if old is None else self._changed(top, old, set())
@@ -111,8 +134,16 @@ class Watch:
         for subject in self._subjects.get(cursor.schema, ()):
             yield cursor, subject, None
         for child in self._below_subjects.get(cursor.schema, ()):
-            for inner in cursor.select(child):
-                yield from self._fresh(inner)
+            if not self._is_complete(child, cursor.value.get(child)):
+                for inner in cursor.select(child):
+                    yield from self._fresh(inner)
+
+    def _is_complete(self, schema: SchemaNode, value: Any) -> bool:
+        """Whether these are entries that need only have certain leaves, and all have them."""
+        needed = self._only_mandatory.get(schema)
+        if needed is None or value is None:
+            return False
+        return all(map(needed.issubset, value.values()))
 
     def _changed(self, cursor: Cursor, old: Node, changed: set[SchemaNode]) -> Iterator[Site]:
         node = cursor.value

@@ -1,10 +1,10 @@
 """A key chain, and the keys that its lifetimes put in force at one time."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import Enum
 from math import inf
-from typing import Self
+from typing import NamedTuple, Self
 
 from .key import Key
 from .lifetime import NEVER, Lifetime
@@ -34,8 +34,7 @@ class Selection:
     until: float
 
 
-@dataclass(frozen=True, slots=True)
-class _Survey:
+class _Survey(NamedTuple):
     """What a pass over keys found, true from `since` to `until`."""
 
     active: Key | None = None
@@ -92,17 +91,18 @@ class KeyChain:
 
         This and the next selection cost what changed, unless a chosen key's lifetimes did.
         """
-        chain = replace(self, keys=with_changes(self.keys, changes))
+        keys = with_changes(self.keys, changes)
+        chain = KeyChain(self.name, keys, self.accept_tolerance, self.last_key_expiry)
         survey = self._survey
         if survey is None or not survey.since <= now < survey.until:
             return chain
         chosen = []
         for old in (survey.active, survey.ended_last):
             new = changes.get(old.id, old) if old else None
-            if old and not (new and new.sendable and new.send == old.send):
+            if old and new is not old and not (new and new.sendable and new.send == old.send):
                 return chain
             chosen.append(new)
-        survey = replace(survey, active=chosen[0], ended_last=chosen[1])
+        survey = _Survey(chosen[0], chosen[1], survey.since, survey.until)
         survey = chain._surveyed(filter(None, changes.values()), now, survey)
         object.__setattr__(chain, "_survey", survey)
         return chain

@@ -10,7 +10,7 @@ _SMALL = 256
 def with_changes(keys: Mapping[int, Key], changes: Mapping[int, Key | None]) -> Mapping[int, Key]:
     """Return a new mapping with keys added, replaced or, where the value is None, removed."""
     base, recent = keys, changes
-    if isinstance(keys, _Overlay):
+    if type(keys) is _Overlay:
         base, recent = keys.base, {**keys.recent, **changes}
     if len(base) <= _SMALL or len(recent) > _SMALL:
         return _flattened(base, recent)

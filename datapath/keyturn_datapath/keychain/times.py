@@ -19,14 +19,14 @@ def parse_time(text: str) -> float:
 
     The system clock has no leap seconds, so all of 23:59:60 counts as the next second's start.
     """
-    match = _PATTERN.fullmatch(text)
-    if match is None:
-        raise ValueError(f"{text!r} is not a time such as 2030-01-31T12:00:00Z")
-    if match.lastindex == 6 and match[4] != "24":  # Whole seconds in UTC, which C reads faster.
-        try:
+    if len(text) == 20 and text[4::3] == "--T::Z" and text[11:13] != "24":
+        try:  # Whole seconds in UTC, which C reads faster.
             return datetime.fromisoformat(text).timestamp()
         except ValueError:
             pass
+    match = _PATTERN.fullmatch(text)
+    if match is None:
+        raise ValueError(f"{text!r} is not a time such as 2030-01-31T12:00:00Z")
     year, month, day, hour, minute, second = map(int, match.group(1, 2, 3, 4, 5, 6))
     fraction, sign, zone_hour, zone_minute = match.group(7, 8, 9, 10)
     if (

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 from keyturn.engine.codec import reading
 from keyturn.engine.errors import Layer, Tag, YangError, quote
+from keyturn.engine.pace import thread
 from keyturn.engine.paths import Key, Step, bad_value
 from keyturn.engine.schema import (
     ANYDATA,
@@ -99,6 +100,8 @@ class JsonReader:
             return self._leaf(schema, given)
         if schema.kind is ANYDATA:
             return self.anydata(schema, given)
+        if schema.kind is LIST:
+            thread.pace.spend(1)
         try:
             node = self.node(schema, given)
         except YangError as error:

@@ -1,7 +1,8 @@
 """The rules and errors that reading XML and reading JSON have in common."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from operator import itemgetter
 from typing import Any
 
 from keyturn.engine.entries import Entries
@@ -12,8 +13,6 @@ from keyturn.engine.tree import Node, keeps_order, leaf_list
 
 _MOST_PARSED = 4096
 _LONGEST_PARSED = 64
-_MOST_CONTAINERS = 512
-_LONGEST_CONTAINER = 1024
 
 
 class ParsedValues(dict[tuple[SchemaNode, str | None], Any]):
@@ -25,25 +24,6 @@ class ParsedValues(dict[tuple[SchemaNode, str | None], Any]):
                 self.clear()
             self[leaf, text] = value
         return value
-
-
-class ParsedContainers:
-    """Containers by their text. Entries of a list often repeat one, and then they share a node."""
-
-    def __init__(self) -> None:
-        self._known: dict[SchemaNode, dict[bytes, Node] | None] = {}
-
-    def of(self, container: SchemaNode) -> dict[bytes, Node] | None:
-        """None once they have proved too long or too varied to be worth comparing."""
-        return self._known.setdefault(container, {})
-
-    def keep(self, container: SchemaNode, text: bytes, node: Node) -> Node:
-        known = self.of(container)
-        if known is None or len(known) >= _MOST_CONTAINERS or len(text) > _LONGEST_CONTAINER:
-            self._known[container] = None
-        else:
-            known[text] = node
-        return node
 
 
 def element_error(tag: Tag, message: str, name: str, *steps: Step) -> YangError:
@@ -103,6 +83,12 @@ def check_cases(children: Any) -> None:
 
 def collect(schema: SchemaNode, items: list[Any]) -> Entries | tuple[Any, ...]:
     """Return the value of a list or leaf-list with these entries."""
+    if schema.keys and len(items) > 1:
+        with suppress(KeyError):  # The loop below names what is wrong.
+            columns = [map(itemgetter(leaf), items) for leaf in schema.keys]
+            keyed = dict(zip(zip(*columns, strict=True), items, strict=True))
+            if len(keyed) == len(items):
+                return Entries.of(keyed, ordered=keeps_order(schema))
     entries: dict[Key, Node] = {}
     for position, item in enumerate(items):
         if schema.kind is not LIST:

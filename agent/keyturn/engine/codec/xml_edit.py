@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import islice
+from typing import Any
 
 from lxml import etree
 
@@ -29,6 +31,7 @@ _ATTRIBUTES = {
     for spelling in (name, f"{{{namespace}}}{name}")
 } | {f"{{{_DEFAULTS}}}default": "default"}
 _WITH_ATTRIBUTES = etree.XPath("descendant::*/@*/..")
+_FEW_ELEMENTS = 64
 _OPERATIONS = ("merge", "replace", "create", "delete", "remove")
 _TAKES_AWAY = (Operation.DELETE, Operation.REMOVE)
 
@@ -37,7 +40,18 @@ def read_edits(
     schema: Schema, config: etree._Element, default: Operation = Operation.MERGE
 ) -> list[Edit]:
     """Return the edits that an element's children stand for. Raises YangError."""
-    return _EditReader(schema, config).interior(schema.root, config, (), default, None)
+    marked = _marked(config)
+    if not marked and default is not Operation.NONE:
+        return [Edit((), default, XmlReader(schema).node(schema.root, config))]
+    return _EditReader(schema, config, marked).interior(schema.root, config, (), default, None)
+
+
+def _marked(config: etree._Element) -> list[Any]:
+    """Return the elements that have attributes. XPath is slow to start, and quick from then."""
+    first = list(islice(config.iterdescendants(), _FEW_ELEMENTS))
+    if len(first) < _FEW_ELEMENTS:
+        return list(filter(etree._Element.keys, first))
+    return list(_WITH_ATTRIBUTES(config))
 
 
 def _bad_attribute(name: str, element: etree._Element, message: str, path: Path) -> YangError:
@@ -48,10 +62,10 @@ def _bad_attribute(name: str, element: etree._Element, message: str, path: Path)
 class _EditReader:
     """Elements with no attribute in or under them are read as plain data, which is fast."""
 
-    def __init__(self, schema: Schema, config: etree._Element) -> None:
+    def __init__(self, schema: Schema, config: etree._Element, marked: list[Any]) -> None:
         self._reader = XmlReader(schema)
         self._marked: set[etree._Element] = set()
-        for element in _WITH_ATTRIBUTES(config):
+        for element in marked:
             while element is not config and element not in self._marked:
                 self._marked.add(element)
                 element = element.getparent()

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import re
 import threading
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from lxml import etree
 
 from keyturn.engine.codec import reading
+from keyturn.engine.codec.xml_shapes import Shapes
 from keyturn.engine.codec.xml_writer import escape
 from keyturn.engine.errors import Layer, Tag, YangError, quote
+from keyturn.engine.pace import thread
 from keyturn.engine.paths import Key, Step, bad_value
 from keyturn.engine.schema import (
     ANYDATA,
@@ -24,7 +28,7 @@ from keyturn.engine.schema import (
     SchemaNode,
 )
 from keyturn.engine.tree import AnyData, Node
-from keyturn.engine.types import XML_SPACE, BadValue
+from keyturn.engine.types import XML_SPACE, BadValue, StringType
 
 NETCONF = "urn:ietf:params:xml:ns:netconf:base:1.0"
 MOST_ATTRIBUTES = 256
@@ -32,6 +36,10 @@ MOST_ATTRIBUTES = 256
 LONGEST_NAMESPACE = 1024
 """lxml copies it into the tag of each element."""
 _LONG_DECLARATION = re.compile(rb"xmlns[^<]{%d}" % LONGEST_NAMESPACE)
+_USUAL_START = re.compile(
+    rb"""(<\?xml version=["']1.0["']( encoding=["']UTF-8["'])?\?>\s*)?<[a-z][a-z:]""", re.IGNORECASE
+)
+"""The root element, in UTF-8, with no room for a DTD before it."""
 _MOST_REPEATED = 16 << 20
 _HARMLESS_ATTRIBUTES = (
     "{http://www.w3.org/XML/1998/namespace}",
@@ -76,11 +84,12 @@ def parse_xml(document: bytes) -> etree._Element:
         line, column = error.position
         message = f"The XML is not well-formed at line {line}, column {column}: {cause}."
         raise YangError(Tag.MALFORMED_MESSAGE, message, layer=Layer.RPC) from None
-    facts = root.getroottree().docinfo
-    if facts.doctype:
-        message = "A document type declaration is not allowed."
-        raise YangError(Tag.MALFORMED_MESSAGE, message, layer=Layer.RPC)
-    is_utf_8 = (facts.encoding or "").upper() == "UTF-8" and b"\0" not in document[:64]
+    if not (is_utf_8 := bool(_USUAL_START.match(document))):
+        facts = root.getroottree().docinfo
+        if facts.doctype:
+            message = "A document type declaration is not allowed."
+            raise YangError(Tag.MALFORMED_MESSAGE, message, layer=Layer.RPC)
+        is_utf_8 = (facts.encoding or "").upper() == "UTF-8" and b"\0" not in document[:64]
     if not is_utf_8 or document.count(b"=") > MOST_ATTRIBUTES or _LONG_DECLARATION.search(document):
         _check_attributes(root)
     return root
@@ -137,6 +146,14 @@ def _no_prefixes(prefix: str | None) -> None:
     return None
 
 
+def _parser(schema: Schema, leaf: SchemaNode, element: etree._Element) -> Callable[[str], Any]:
+    parse, prefixes = leaf.type.parse, xml_prefixes(schema, element)
+    if isinstance(leaf.type, StringType) and leaf.type.plain:
+        is_plain = leaf.type.plain.fullmatch
+        return lambda text: text if is_plain(text) else parse(text, prefixes)
+    return lambda text: parse(text, prefixes)
+
+
 def refuse_attribute(element: etree._Element, attribute: str) -> None:
     """Raise the error for an attribute, unless it is one that XML tools add by themselves."""
     if not attribute.startswith(_HARMLESS_ATTRIBUTES):
@@ -151,14 +168,15 @@ def refuse_attribute(element: etree._Element, attribute: str) -> None:
 class XmlReader:
     """Reads elements as data. Raises YangError, with a path that starts below what was given.
 
-    Types, keys and choices are checked here, and the other constraints by validation.
+    Types, keys and choices are checked here, and the other constraints by validation. What one
+    reader returns may share nodes, so use a new one for each request.
     """
 
     def __init__(self, schema: Schema, *, state: bool = False) -> None:
         self.schema = schema
         self._state = state
         self._parsed = reading.ParsedValues()
-        self._containers = reading.ParsedContainers()
+        self._shapes: dict[SchemaNode, Shapes] = {}
 
     def child_of(self, parent: SchemaNode, element: etree._Element) -> SchemaNode:
         """Return the child of a schema node that an element stands for."""
@@ -195,15 +213,15 @@ class XmlReader:
                 raise reading.missing_key(schema, leaf)
         return node
 
-    def _shared(self, schema: SchemaNode, element: etree._Element) -> Node:
-        """Read a container of a list entry, unless another entry had the very same."""
-        if (known := self._containers.of(schema)) is None:
-            node: Node = self.value(schema, element)
-            return node
-        text = etree.tostring(element, with_tail=False)  # With every namespace in scope.
-        if text not in known:
-            return self._containers.keep(schema, text, self.value(schema, element))
-        return known[text]
+    def _entry(self, schema: SchemaNode, element: etree._Element) -> Node:
+        """Return the value of a list entry that may be one of many."""
+        thread.pace.spend(1)
+        if (shapes := self._shapes.get(schema)) is None:
+            if element.getnext() is None:
+                entry: Node = self.value(schema, element)
+                return entry
+            shapes = self._shapes[schema] = Shapes(schema, partial(_parser, self.schema))
+        return shapes.entry(element, self.value)
 
     def _leaf(self, schema: SchemaNode, element: etree._Element) -> Any:
         kind, text = schema.type, element.text or ""
@@ -253,8 +271,8 @@ class XmlReader:
             if kind is LEAF:
                 if (value := parsed.get((child, element.text))) is None or len(element):
                     value = self._leaf(child, element)
-            elif kind is CONTAINER and schema.kind is LIST and not child.has_secret:
-                value = self._shared(child, element)
+            elif kind is LIST:
+                value = self._entry(child, element)
             else:
                 value = self.value(child, element)
             if kind is LIST or kind is LEAF_LIST:

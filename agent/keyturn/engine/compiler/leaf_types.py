@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import Any
 
 from keyturn.engine import types
-from keyturn.engine.common_types import CANONICAL_FORMS, XPATH_TYPEDEF
+from keyturn.engine.common_types import CANONICAL_FORMS, PLAIN_FORMS, XPATH_TYPEDEF
 from keyturn.engine.compiler.statements import Context, Statement, argument, qualified
 from keyturn.engine.errors import SchemaError
 from keyturn.engine.path_types import InstanceIdentifierType, XPathType
@@ -155,7 +155,10 @@ class TypeCompiler:
             return XPathType(self._schema)
         canonical = next((CANONICAL_FORMS[t] for t in typedefs if t in CANONICAL_FORMS), None)
         patterns = tuple(map(_pattern, _all(chain, "pattern")))
-        return types.StringType(_length(chain), patterns, canonical)
+        length = _length(chain)
+        is_restricted = length or _all(chain[:-1], "pattern")
+        plain = PLAIN_FORMS.get(typedefs[-1]) if typedefs and not is_restricted else None
+        return types.StringType(length, patterns, canonical, plain)
 
     def _decimal(self, chain: list[Statement]) -> types.LeafType:
         digits = int(_all(chain, "fraction-digits")[0].arg)
