@@ -22,6 +22,7 @@ from keyturn_datapath.keychain import (
 )
 
 _ALGORITHMS = {algorithm.value: algorithm for algorithm in Algorithm}
+_EXPIRIES = {expiry.value: expiry for expiry in LastKeyExpiry}
 _ALGORITHM_MODULES = ("ietf-key-chain", "keyturn-key-chain")
 
 
@@ -47,6 +48,8 @@ class ChainChanges:
     """Secrets written by a user who may not read them."""
     renewed: set[tuple[str, int]] = field(default_factory=set)
     """Those, and the keys whose secret or algorithm has changed."""
+    same_schedule: set[str] = field(default_factory=set)
+    """The changed chains that put the same keys in force at the same times as before."""
 
 
 class Chains:
@@ -99,18 +102,27 @@ class Chains:
         model = self.model
         old_keys = old.entry.get(model.key) if old else None
         keys: dict[int, Key | None] = {}
+        is_rescheduled = False
         for (key_id,), before, key in changed_entries(old_keys, entry.get(model.key)):
             keys[key_id] = new = None if key is None else self._key(name, key_id, key, changes.kek)
             if old is None or before is None or new is None:
+                is_rescheduled = True
                 continue
+            was = old.chain.keys[key_id]
+            is_rescheduled |= (was.send, was.accept, was.revoked) != (
+                new.send,
+                new.accept,
+                new.revoked,
+            )
             secret = model.stored_secret(key)
             if type(secret) is Rewritten and secret is not model.stored_secret(before):
                 changes.rewritten.add((name, key_id))
                 changes.renewed.add((name, key_id))
-            elif not new.signs_like(old.chain.keys[key_id]):
+            elif not new.signs_like(was):
                 changes.renewed.add((name, key_id))
         tolerance = leaf_value(entry.get(model.tolerance, NOTHING), model.tolerance_seconds)
-        expiry = LastKeyExpiry(leaf_value(entry, model.last_key_expiry))
+        expiry = _EXPIRIES[leaf_value(entry, model.last_key_expiry)]
+        warning = leaf_value(entry, model.expiry_warning)
         if old is None:
             chain = KeyChain.of(name, filter(None, keys.values()), tolerance, expiry)
         else:
@@ -118,7 +130,9 @@ class Chains:
             chain = old.chain.edited(keys, now) if keys else old.chain
             if (chain.accept_tolerance, chain.last_key_expiry) != (tolerance, expiry):
                 chain = replace(chain, accept_tolerance=tolerance, last_key_expiry=expiry)
-        return ConfiguredChain(entry, chain, leaf_value(entry, model.expiry_warning), now)
+            elif not is_rescheduled and warning == old.expiry_warning:
+                changes.same_schedule.add(name)
+        return ConfiguredChain(entry, chain, warning, now)
 
     def _key(self, chain: str, key_id: int, entry: Node, kek: Secret | None) -> Key:
         model = self.model
@@ -126,8 +140,9 @@ class Chains:
         for holder, values in entry.get(model.lifetime, NOTHING).items():
             if (ends := self._ends.get(holder)) is None:
                 continue
+            start, end, duration = ends
             try:
-                lifetime = _lifetime(*map(values.get, ends))
+                lifetime = _lifetime(values.get(start), values.get(end), values.get(duration))
             except _BadLifetime as error:
                 message = f"The {holder.name} of key {key_id} in chain {quote(chain)} {error.cause}"
                 path = model.path(chain, key_id, f"lifetime/{holder.name}/{error.leaf}")

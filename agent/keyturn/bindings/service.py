@@ -42,6 +42,8 @@ class _Plan:
 class Bindings(Participant):
     """Make one before the operations start. It owns the router, which runs until `stop`."""
 
+    rewrites_quickly = True
+
     def __init__(self, operations: Operations, key_encryption_key: Path) -> None:
         self._schema = schema = operations.schema
         self._kek_file = key_encryption_key
@@ -79,7 +81,10 @@ class Bindings(Participant):
         self._watcher.stop()
 
     def rewrite(self, old: Node, new: Node) -> Node:
-        return Rewrapper(self._model, self._kek(old), self._kek(new)).rewrite(old, new)
+        old_kek, new_kek = self._kek(old), self._kek(new)
+        if old_kek is None and new_kek is None:
+            return new
+        return Rewrapper(self._model, old_kek, new_kek).rewrite(old, new)
 
     def check(self, commit: Commit) -> None:
         if routing := self._plan(commit).routing:
@@ -93,8 +98,10 @@ class Bindings(Participant):
     def prepare(self, commit: Commit) -> Prepared:
         plan = self._plan(commit)
         commit.notes |= self._notes.for_commit(plan.chains)
-        with self._refusing():
-            routing = self._router.prepare(*plan.routing) if plan.routing else None
+        routing = None
+        if plan.routing:
+            with self._refusing():
+                routing = self._router.prepare(*plan.routing)
         return Prepared(partial(self._apply, plan, routing), routing.abort if routing else _nothing)
 
     def _apply(self, plan: _Plan, routing: Prepared | None) -> None:
@@ -108,8 +115,8 @@ class Bindings(Participant):
         for name in (*plan.chains.chains, *rebound):
             self._chain_state.forget(name)
             self._replies.forget(name)
-        if plan.chains.chains:
-            self._watcher.chains_edited(plan.chains.chains)
+        if rescheduled := plan.chains.chains.keys() - plan.chains.same_schedule:
+            self._watcher.chains_edited(rescheduled)
 
     def _kek(self, root: Node) -> Secret | None:
         """Return the key that wraps a tree's secrets. The file is read when wrapping begins."""

@@ -7,11 +7,14 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from functools import partial
 from math import inf
 
 from keyturn.bindings.chain_config import Chains
 from keyturn.bindings.notes import Notes
 from keyturn.bindings.notifications import Notifications
+from keyturn.engine.pace import thread
+from keyturn.operations.courtesy import Courtesy
 from keyturn_datapath.keychain import format_time
 from keyturn_datapath.keychain.watch import (
     ChainEvent,
@@ -52,6 +55,7 @@ class Watcher:
         self._key_changes: list[SendKeyChanged] = []
         self._stirred = threading.Event()
         self._stopping = threading.Event()
+        self._courtesy = Courtesy()
         self._thread = threading.Thread(target=self._run, name="key-watch", daemon=True)
 
     def start(self) -> None:
@@ -66,7 +70,8 @@ class Watcher:
     def chains_edited(self, names: Iterable[str]) -> None:
         with self._lock:
             self._edited.update(names)
-        self._stirred.set()
+        if not self._stirred.is_set():
+            self._stirred.set()
 
     def router_event(self, event: Event) -> None:
         """Take an event from the router, on its thread and without blocking it."""
@@ -91,7 +96,7 @@ class Watcher:
             self._stirred.clear()
             now = time.time()
             try:
-                self._turn(now, stepped_back=now < last_look)
+                self._courtesy.run(partial(self._turn, now, stepped_back=now < last_look))
             except Exception:
                 log.exception("Watching the key chains met an internal error")
             last_look = now
@@ -132,6 +137,7 @@ class Watcher:
         configured = self._chains.by_name.get(name)
         if configured is None:
             return
+        thread.pace.spend(len(configured.chain.keys))
         last_sent = self._notes.sent(name).last
         seen, events = observe(
             configured.chain, previous, now, configured.expiry_warning, last_sent

@@ -13,6 +13,8 @@ class Candidate:
         self.current = running
         self._base = running.tree
         self._conflict: Path | None = None
+        self.is_mixed = False
+        """Whether it holds changes of its own together with later ones from running."""
 
     @property
     def is_modified(self) -> bool:
@@ -20,23 +22,30 @@ class Candidate:
 
     def reset(self, running: Version) -> None:
         self.current, self._base, self._conflict = running, running.tree, None
+        self.is_mixed = False
 
     def set(self, tree: Node, running: Version) -> None:
         if tree is not self.current.tree:
-            self.current = Version.of(share(self._base, tree))
-            self.follow(running)
+            self._follow(Version.of(share(self._base, tree)), running)
 
     def follow(self, running: Version) -> None:
         """Take in what changed in running. After a conflict the candidate stays as it was."""
-        if not self.is_modified:
+        self._follow(self.current, running)
+
+    def _follow(self, own: Version, running: Version) -> None:
+        """Nothing is assigned before all is computed, as the work may be cut short."""
+        if own.tree is self._base:
             self.reset(running)
-        elif running.tree is not self._base:
+        elif running.tree is self._base:
+            self.current = own
+        else:
             try:
-                tree = rebase(self._base, running.tree, self.current.tree)
+                tree = rebase(self._base, running.tree, own.tree)
             except Conflict as conflict:
-                self._conflict = conflict.path
+                self.current, self._conflict = own, conflict.path
             else:
                 self.current, self._base, self._conflict = Version.of(tree), running.tree, None
+                self.is_mixed = True
 
     def to_commit(self) -> Node:
         if self._conflict is not None:

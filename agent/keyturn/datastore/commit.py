@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property
@@ -11,6 +12,7 @@ from typing import Protocol
 
 from keyturn.datastore.session import Session
 from keyturn.engine.diff import Change, changes
+from keyturn.engine.schema import SchemaNode
 from keyturn.engine.tree import Node
 
 MOST_CHANGES = 100
@@ -54,6 +56,11 @@ class Prepared(Protocol):
 
 class Participant:
     """Override what you need. Calls come one at a time, and never on the event loop's thread."""
+
+    watches: Collection[SchemaNode] | None = None
+    """If set, it hears only of changes below these top-level nodes."""
+    rewrites_quickly = False
+    """Lets `rewrite` run on the event loop. It must call `pace.block` before any slow step."""
 
     def rewrite(self, old: Node, new: Node) -> Node:
         """Return the tree to keep in place of one just edited, in any datastore. May refuse."""

@@ -79,8 +79,9 @@ class Datastores:
         return self.merged_candidate()
 
     def merged_candidate(self) -> Node:
-        """Return the candidate, settled again as it may have taken in changes from running."""
-        return self.running.settled(self.running.current.tree, self.candidate.to_commit())
+        """Return the candidate, settled again if it has taken in changes from running."""
+        tree, running = self.candidate.to_commit(), self.running
+        return running.settled(running.current.tree, tree) if self.candidate.is_mixed else tree
 
     def commit(self, tree: Node, session: Session, confirm: Confirm | None) -> None:
         before = self.pending.before if self.pending else self.running.current.tree

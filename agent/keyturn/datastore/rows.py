@@ -30,9 +30,13 @@ def _has_rows(schema: SchemaNode) -> bool:
 
 
 @cache
-def _leads_to_rows(schema: SchemaNode) -> bool:
-    is_way = schema.kind is CONTAINER and any(map(_leads_to_rows, schema.children))
-    return is_way or _has_rows(schema)
+def _ways_to_rows(schema: SchemaNode) -> tuple[SchemaNode, ...]:
+    """Return the children that are lists of rows, or containers above one."""
+    return tuple(
+        child
+        for child in schema.children
+        if _has_rows(child) or (child.kind is CONTAINER and _ways_to_rows(child))
+    )
 
 
 def _encode(schema: SchemaNode, value: Any, whole: bool) -> Any:
@@ -55,45 +59,66 @@ def _object(node: Node, whole: bool) -> dict[str, Any]:
             members[child.member] = value
         elif type(value) is Node:
             members[child.member] = _object(value, whole)
+        elif child.kind is LEAF:
+            members[child.member] = child.type.to_json(value)
         elif whole or not _has_rows(child):
             members[child.member] = _encode(child, value, whole)
     return members
 
 
+def _differs(old: Node, new: Node) -> bool:
+    """Whether two versions of a node may differ, other than in entries that have rows.
+
+    A secret rewritten with its own value does, as it must take as long to store as any other.
+    """
+    if old.keys() != new.keys():
+        return True
+    for child, value in new.items():
+        if (before := old[child]) is value or _has_rows(child):
+            continue
+        if child.kind is not CONTAINER or _differs(before, value):
+            return True
+    return False
+
+
 def changed_rows(old: Node, new: Node) -> Iterator[Row]:
-    """Yield the rows to write and delete to get from one tree to another."""
+    """Return the rows to write and delete to get from one tree to another."""
+    rows: list[Row] = []
     for top, before, after in changed_children(old, new):
-        if not _has_rows(top):
-            bodies = [None if v is None else _encode(top, v, False) for v in (before, after)]
-            yield from _row([top.member], *bodies)
-    yield from _entry_rows(old, new, [])
+        if _has_rows(top):
+            pass
+        elif after is None:
+            rows.append((orjson.dumps([top.member]), None))
+        elif before is None or top.kind is not CONTAINER or _differs(before, after):
+            rows.append((orjson.dumps([top.member]), orjson.dumps(_encode(top, after, False))))
+        if top.kind is CONTAINER or _has_rows(top):
+            _add_entries(top, before, after, [top.member], rows)
+    return iter(rows)
 
 
-def _row(name: list[Any], before: Any, after: Any) -> Iterator[Row]:
-    body = None if after is None else orjson.dumps(after)
-    if before is None or body != orjson.dumps(before):
-        yield orjson.dumps(name), body
+def _add_entries(schema: SchemaNode, old: Any, new: Any, name: list[Any], rows: list[Row]) -> None:
+    """Add the changed rows of a list's entries, or of all those below a container."""
+    ways = _ways_to_rows(schema)
+    if schema.kind is CONTAINER:
+        _add_below(ways, old or NOTHING, new or NOTHING, name, rows)
+        return
+    to_json = [leaf.type.to_json for leaf in schema.keys]
+    for key, before, entry in changed_entries(old, new):
+        its_name = [*name, [*map(call, to_json, key)]]
+        if entry is None:
+            rows.append((orjson.dumps(its_name), None))
+        elif before is None or _differs(before, entry):
+            rows.append((orjson.dumps(its_name), orjson.dumps(_object(entry, False))))
+        if ways:
+            _add_below(ways, before or NOTHING, entry or NOTHING, its_name, rows)
 
 
-def _entry_rows(old: Node, new: Node, above: list[Any]) -> Iterator[Row]:
-    for child, before, after in changed_children(old, new):
-        if not _leads_to_rows(child):
-            continue
-        if child.kind is CONTAINER:
-            yield from _entry_rows(before or NOTHING, after or NOTHING, [*above, child.member])
-            continue
-        nested = any(map(_leads_to_rows, child.children))
-        to_json = [leaf.type.to_json for leaf in child.keys]
-        for key, old_entry, entry in changed_entries(before, after):
-            name = [*above, child.member, [*map(call, to_json, key)]]
-            if entry is None:
-                yield orjson.dumps(name), None
-            elif old_entry is None:
-                yield orjson.dumps(name), orjson.dumps(_object(entry, False))
-            else:
-                yield from _row(name, _object(old_entry, False), _object(entry, False))
-            if nested:
-                yield from _entry_rows(old_entry or NOTHING, entry or NOTHING, name)
+def _add_below(
+    ways: tuple[SchemaNode, ...], old: Node, new: Node, name: list[Any], rows: list[Row]
+) -> None:
+    for child in ways:
+        if (before := old.get(child)) is not (after := new.get(child)):
+            _add_entries(child, before, after, [*name, child.member], rows)
 
 
 class _RowReader(JsonReader):
@@ -129,7 +154,7 @@ def read_rows(schema: Schema, rows: Iterable[tuple[bytes, bytes]]) -> Node:
         entry = reader.value(child, orjson.loads(body))
         group: dict[Key, Node] = node.setdefault(child, {})
         group[key_of(child, entry)] = entry
-        if any(map(_leads_to_rows, child.children)):
+        if _ways_to_rows(child):
             entries[name] = child, entry
     for node, child in lists:
         node[child] = Entries.of(node[child], ordered=False)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import logging
-import secrets
+import os
 import time
 from collections.abc import Mapping
-from contextlib import ExitStack
 from dataclasses import dataclass
 
 from keyturn.datastore.commit import Cause, Commit, Participant
 from keyturn.datastore.session import Session
 from keyturn.datastore.store import Store, StoreError
+from keyturn.engine import pace
+from keyturn.engine.diff import changed_children
 from keyturn.engine.errors import Tag, YangError
 from keyturn.engine.schema import Schema
 from keyturn.engine.tree import NOTHING, Node
@@ -31,7 +32,7 @@ class Version:
 
     @classmethod
     def of(cls, tree: Node) -> Version:
-        return cls(tree, secrets.token_hex(8), time.time())
+        return cls(tree, os.urandom(8).hex(), time.time())
 
 
 class Running:
@@ -49,25 +50,37 @@ class Running:
     def settled(self, old: Node, new: Node) -> Node:
         """Return an edited tree as it is to be kept."""
         new = self.validator.settle(old, new)
-        for participant in self.participants:
-            new = participant.rewrite(old, new)
+        for participant in self._concerned(old, new):
+            if type(participant).rewrite is not Participant.rewrite:
+                if not participant.rewrites_quickly:
+                    pace.thread.pace.block()
+                new = participant.rewrite(old, new)
         return new
+
+    def _concerned(self, old: Node, new: Node) -> list[Participant]:
+        touched = {top for top, _, _ in changed_children(old, new)}
+        return [
+            each
+            for each in self.participants
+            if each.watches is None or not touched.isdisjoint(each.watches)
+        ]
 
     def check(self, tree: Node, session: Session) -> None:
         """Raise whatever would refuse a commit of this tree, short of trying it."""
         commit = Commit(self.current.tree, tree, session)
         self.validator.validate(tree, commit.old)
-        for participant in self.participants:
+        for participant in self._concerned(commit.old, tree):
             participant.check(commit)
 
     def save_startup(self, tree: Node, session: Session) -> None:
         """Make a tree the one that the next start finds, without putting it in force."""
         commit = Commit(self.stored.tree, tree, session)
         self.validator.validate(tree, self.current.tree)
-        for participant in self.participants:
+        concerned = self._concerned(commit.old, tree)
+        for participant in concerned:
             participant.check_startup(commit)
         self.save(tree)
-        for participant in self.participants:
+        for participant in concerned:
             participant.saved(commit)
 
     def commit(
@@ -81,23 +94,25 @@ class Running:
                 self.save(tree)
             return
         self.validator.validate(tree, None if cause is Cause.START else commit.old)
-        with ExitStack() as undo:
-            ready = []
-            for participant in self.participants:
+        concerned, ready, was_stored = self._concerned(commit.old, tree), [], self.stored.tree
+        try:
+            for participant in concerned:
                 if prepared := participant.prepare(commit):
-                    undo.callback(prepared.abort)
                     ready.append(prepared)
             if save:
                 self.save(tree, commit.notes)
             else:
                 self._unsaved_notes |= commit.notes
-            undo.pop_all()
+        except BaseException:
+            for prepared in reversed(ready):
+                prepared.abort()
+            raise
         for prepared in ready:
             prepared.apply()
         self._remember(commit.notes)
-        self.current = Version.of(tree)
+        self.current = self.stored if save and tree is not was_stored else Version.of(tree)
         commit.seconds = time.perf_counter() - began
-        for participant in self.participants:
+        for participant in concerned:
             try:
                 participant.committed(commit)
             except Exception:  # The commit stands, so its client must not hear that it failed.

@@ -6,15 +6,16 @@ still touches only its own rows.
 """
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from hashlib import blake2b
-from itertools import chain
+from io import BytesIO
 from sqlite3 import Connection
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from keyturn.datastore.rows import Row
+from keyturn.engine.pace import thread
 
 _NONCE_SIZE = 12
 _TAG_SIZE = 16
@@ -22,6 +23,11 @@ _BATCH = 400
 """Older SQLite takes 999 parameters in a statement."""
 _KEY_CHECK = b"key-check"
 _DIGEST = b"digest"
+
+
+def _blobs(values: Iterable[bytes]) -> list[bytearray]:
+    """sqlite3 looks for an adapter for each `bytes`, which takes longer than copying it."""
+    return list(map(bytearray, values))
 
 
 class Damaged(Exception):
@@ -34,6 +40,8 @@ class Sealer:
     def __init__(self, key: bytes) -> None:
         self._cipher = AESGCM(blake2b(b"rows", key=key, digest_size=32).digest())
         self._hash = blake2b(b"digest", key=key, digest_size=_TAG_SIZE)
+        self._written: tuple[bytes, int] | None = None
+        """The last digest that was written, sealed and in clear. It may have been rolled back."""
 
     def _seal(self, name: bytes, body: bytes) -> bytes:
         nonce = os.urandom(_NONCE_SIZE)
@@ -51,11 +59,15 @@ class Sealer:
         keyed.update(sealed[-_TAG_SIZE:])
         return int.from_bytes(keyed.digest())
 
-    def _set(self, database: Connection, name: bytes, body: bytes) -> None:
-        database.execute("REPLACE INTO meta VALUES (?, ?)", [name, self._seal(name, body)])
+    def _set(self, database: Connection, name: bytes, body: bytes) -> bytes:
+        sealed = self._seal(name, body)
+        database.execute("REPLACE INTO meta VALUES (?, ?)", _blobs([name, sealed]))
+        return sealed
 
     def _digest(self, database: Connection) -> int:
-        row = database.execute("SELECT body FROM meta WHERE name = ?", [_DIGEST]).fetchone()
+        row = database.execute("SELECT body FROM meta WHERE name = ?", _blobs([_DIGEST])).fetchone()
+        if row and self._written and row[0] == self._written[0]:
+            return self._written[1]
         if (digest := row and self._unseal(_DIGEST, row[0])) is None:
             raise Damaged("a header row does not decrypt")
         return int.from_bytes(digest)
@@ -94,17 +106,29 @@ class Sealer:
 
     def write(self, database: Connection, rows: Sequence[Row]) -> None:
         digest = self._digest(database)
+        encrypt, share = self._cipher.encrypt, self._share
         for start in range(0, len(rows), _BATCH):
             batch = dict(rows[start : start + _BATCH])
+            thread.pace.spend(len(batch))
             replaced = f"SELECT body FROM data WHERE name IN ({','.join('?' * len(batch))})"
-            for (old,) in database.execute(replaced, list(batch)):
-                digest ^= self._share(old)
-            sealed = {n: self._seal(n, body) for n, body in batch.items() if body is not None}
-            for new in sealed.values():
-                digest ^= self._share(new)
-            if gone := [(name,) for name in batch if name not in sealed]:
-                database.executemany("DELETE FROM data WHERE name = ?", gone)
-            if sealed:  # One statement takes half the time of one for each row.
-                values = ",".join(["(?,?)"] * len(sealed))
-                database.execute(f"REPLACE INTO data VALUES {values}", [*chain(*sealed.items())])
-        self._set(database, _DIGEST, digest.to_bytes(_TAG_SIZE))
+            for (old,) in database.execute(replaced, _blobs(batch)).fetchall():
+                digest ^= share(old)
+            gone: list[bytes] = []
+            written: list[bytes] = []
+            nonces = BytesIO(os.urandom(_NONCE_SIZE * len(batch)))
+            for name, body in batch.items():
+                if body is None:
+                    gone.append(name)
+                else:
+                    nonce = nonces.read(_NONCE_SIZE)
+                    sealed = nonce + encrypt(nonce, body, name)
+                    digest ^= share(sealed)
+                    written += name, sealed
+            # One statement takes half the time of one for each row.
+            if gone:
+                names = ",".join("?" * len(gone))
+                database.execute(f"DELETE FROM data WHERE name IN ({names})", _blobs(gone))
+            if written:
+                values = ",".join(["(?,?)"] * (len(written) // 2))
+                database.execute(f"REPLACE INTO data VALUES {values}", _blobs(written))
+        self._written = self._set(database, _DIGEST, digest.to_bytes(_TAG_SIZE)), digest

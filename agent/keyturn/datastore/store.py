@@ -111,6 +111,8 @@ class Store:
                 self._writer.execute("PRAGMA journal_mode = WAL")
                 self._writer.execute("PRAGMA synchronous = FULL")
                 self._writer.execute(f"PRAGMA journal_size_limit = {8 << 20}")
+                # Syncing a log that grows takes longer than syncing one that is written over.
+                self._writer.execute("PRAGMA wal_autocheckpoint = 128")
             except sqlite3.Error:
                 self._disconnect()
                 raise
@@ -180,7 +182,6 @@ class Store:
 
     def write(self, old: Node, new: Node, notes: Mapping[str, str | None]) -> None:
         """Replace the stored tree `old`, and set or delete notes, in one synced transaction."""
-        # A secret rewritten with its own value changes no row, yet must take as long as any.
         if old is new and not notes and not self.is_new:
             return
         rows = list(changed_rows(old, new))

@@ -54,6 +54,7 @@ class Nacm(AccessControl, Participant):
         self._running = operations.datastores.running
         self._is_user = is_user
         self.top = schema / f"{MODULE}:nacm"
+        self.watches = (self.top,)
         self._policies = Policies(schema, NOTHING)
         self._owner = Policy.uniform(schema.root, permits=True)
         self._stranger = Policy.uniform(schema.root, permits=False)

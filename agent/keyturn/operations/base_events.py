@@ -40,11 +40,13 @@ def _config_change(
 
 class BaseEvents(Participant):
     def __init__(self, schema: Schema, events: Events) -> None:
-        self._schema = schema
+        self._notifications = {
+            node.name: node for node in schema.root.operations if node.module.name == MODULE
+        }
         self._events = events
 
     def _publish(self, name: str, members: Members) -> None:
-        self._events.publish(self._schema / f"{MODULE}:{name}", members)
+        self._events.publish(self._notifications[name], members)
 
     def committed(self, commit: Commit) -> None:
         if commit.cause is not Cause.START:

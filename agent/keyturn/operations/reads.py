@@ -6,6 +6,7 @@ import asyncio
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, TypeVar
 
 from keyturn.datastore.datastores import Datastores
@@ -13,13 +14,15 @@ from keyturn.datastore.locks import Name
 from keyturn.datastore.session import Session
 from keyturn.engine.content import Fields, assemble, content
 from keyturn.engine.entries import Entries
+from keyturn.engine.pace import TooLarge
 from keyturn.engine.paths import Path, Step
 from keyturn.engine.schema import LEAF_LIST, LIST, Schema
 from keyturn.engine.state import StateProviders
 from keyturn.engine.subtree import FilterNode, select_subtree
 from keyturn.engine.tree import Annotated, Annotation, Node, count_entries
-from keyturn.engine.view import Cursor, Defaults, Gate, TooLarge, View
+from keyturn.engine.view import Cursor, Defaults, Gate, View
 from keyturn.engine.xpath.expression import XPath
+from keyturn.operations.courtesy import Courtesy
 
 T = TypeVar("T")
 Filter = Sequence[FilterNode] | XPath | None
@@ -70,6 +73,7 @@ class Reads:
         self._state = state
         self._gate = gate
         self._threads = ThreadPoolExecutor(2, "reader")
+        self._courtesy = Courtesy()
 
     def view(self, session: Session, query: Query) -> View:
         operational = query.source is Name.OPERATIONAL
@@ -131,8 +135,8 @@ class Reads:
                 return read(view)
             except TooLarge:
                 pass
-        loop = asyncio.get_running_loop()
-        return await loop.run_in_executor(self._threads, read, self.view(session, query))
+        loop, job = asyncio.get_running_loop(), partial(read, self.view(session, query))
+        return await loop.run_in_executor(self._threads, self._courtesy.run, job)
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)

@@ -3,37 +3,65 @@
 import asyncio
 import logging
 import threading
+from collections import deque
 from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+from keyturn.engine.pace import TooLarge, quickly
+from keyturn.operations.courtesy import Courtesy
+
 T = TypeVar("T")
 log = logging.getLogger("keyturn.operations")
 
+_QUICK_ENTRIES = 200
 
-def _settle(future: asyncio.Future[T], finish: Callable[[Any], None], outcome: object) -> None:
-    if not future.done():
-        finish(outcome)
+
+def _settle(future: asyncio.Future[T], result: T, error: Exception | None) -> None:
+    if future.done():
+        return
+    if error is None:
+        future.set_result(result)
+    else:
+        future.set_exception(error)
 
 
 class Worker:
-    """Every edit and commit crosses to it and back, at half of what an executor charges."""
+    """Work crosses to it and back at half of what an executor charges."""
 
     def __init__(self, name: str) -> None:
         self._loop = asyncio.get_running_loop()
         self._jobs: SimpleQueue[tuple[Callable[[], Any], asyncio.Future[Any] | None] | None]
         self._jobs = SimpleQueue()
+        self._unfinished: deque[None] = deque()
+        """An item for each job that waits or runs."""
+        self._turn = threading.Lock()
+        self._courtesy = Courtesy()
         self._thread = threading.Thread(target=self._serve, name=name, daemon=True)
         self._thread.start()
 
     def run(self, work: Callable[[], T]) -> asyncio.Future[T]:
         """Call on the event loop. Work that is cancelled before its turn is not done."""
         future: asyncio.Future[T] = self._loop.create_future()
+        self._unfinished.append(None)
         self._jobs.put((work, future))
         return future
 
+    def try_here(self, work: Callable[[], T]) -> T:
+        """Do work on the event loop, in the thread's place, and so save the way there and back.
+
+        Raises TooLarge if the thread has other work, or as `quickly` does.
+        """
+        if self._unfinished or not self._turn.acquire(blocking=False):
+            raise TooLarge
+        try:
+            return quickly(work, _QUICK_ENTRIES)
+        finally:
+            self._turn.release()
+
     def submit(self, work: Callable[[], object]) -> None:
         """Queue work that nobody waits for. Any thread may call."""
+        self._unfinished.append(None)
         self._jobs.put((work, None))
 
     def close(self) -> None:
@@ -47,15 +75,16 @@ class Worker:
             del job  # Or the last request would stay in memory until the next.
 
     def _do(self, work: Callable[[], Any], future: asyncio.Future[Any] | None) -> None:
-        if future is None:
+        result = error = None
+        with self._turn:
             try:
-                work()
-            except Exception as error:  # Its text may quote a secret.
-                log.error("background work failed with %s", type(error).__name__)
-        elif not future.cancelled():
-            try:
-                outcome = future.set_result, work()
-            except Exception as error:
-                outcome = future.set_exception, error
-            self._loop.call_soon_threadsafe(_settle, future, *outcome)
-            del outcome
+                if future is None or not future.cancelled():
+                    result = self._courtesy.run(work)
+            except Exception as raised:
+                error = raised
+        self._unfinished.pop()
+        if future is not None:
+            self._loop.call_soon_threadsafe(_settle, future, result, error)
+        elif error is not None:  # Its text may quote a secret.
+            log.error("background work failed with %s", type(error).__name__)
+        del error

@@ -1,4 +1,4 @@
-"""Changing the datastores. All of it happens on one thread, one request after another."""
+"""Changing the datastores, one request after another, and all but the smallest on one thread."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from keyturn.datastore.running import Version
 from keyturn.datastore.session import Session
 from keyturn.engine.edit import Edit, Operation, apply_edits
 from keyturn.engine.errors import Layer, Tag, YangError
+from keyturn.engine.pace import TooLarge
 from keyturn.engine.tree import NOTHING, Node
 from keyturn.operations.access import AccessControl
 from keyturn.operations.base_events import BaseEvents
@@ -85,6 +86,11 @@ class Writes:
                 self._datastores.write(target, tree, session)
             return Outcome(before, self._datastores.version(target))
 
+        if target is Name.CANDIDATE and not (validate or dry_run):  # It needs no disk or router.
+            try:
+                return self._thread.try_here(work)
+            except TooLarge:
+                pass
         return await self.run(work)
 
     def _edited(self, session: Session, old: Node, edits: Sequence[Edit]) -> Node:

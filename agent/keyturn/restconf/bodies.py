@@ -9,6 +9,7 @@ from keyturn.engine.codec.json_reader import JsonReader, parse_json
 from keyturn.engine.codec.xml_reader import XmlReader, parse_xml
 from keyturn.engine.errors import Tag, quote
 from keyturn.engine.schema import Schema
+from keyturn.operations.courtesy import Courtesy
 from keyturn.restconf.content import Content, JsonContent, XmlContent
 from keyturn.restconf.errors import HttpError, too_busy
 from keyturn.restconf.limits import Limits
@@ -23,7 +24,8 @@ _INLINE_BYTES = 16 << 10
 class Bodies:
     def __init__(self, schema: Schema, limits: Limits) -> None:
         self._json = JsonReader(schema)
-        self._xml = XmlReader(schema)
+        self._schema = schema
+        self._courtesy = Courtesy()
         self._limits = limits
         self._large = asyncio.Lock()
 
@@ -47,7 +49,9 @@ class Bodies:
             yield interpret(self._parse(body, encoding))
             return
         async with self._large:
-            value = await asyncio.to_thread(lambda: interpret(self._parse(body, encoding)))
+            value = await asyncio.to_thread(
+                self._courtesy.run, lambda: interpret(self._parse(body, encoding))
+            )
             body = b""
             request.connection.hold(0)
             yield value
@@ -76,7 +80,7 @@ class Bodies:
             raise HttpError(413, f"A body may have at most {most:,} nodes.", Tag.TOO_BIG)
         if encoding is JSON:
             return JsonContent(self._json, parse_json(body))
-        return XmlContent(self._xml, [parse_xml(body)])
+        return XmlContent(XmlReader(self._schema), [parse_xml(body)])
 
 
 def _count_nodes(body: bytes, encoding: Encoding) -> int:

@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 from email.utils import formatdate
 from functools import cached_property
 
-from keyturn.datastore.commit import Commit, Participant
+from keyturn.datastore.commit import MOST_CHANGES, Commit, Participant
 from keyturn.datastore.datastores import Datastores
 from keyturn.datastore.locks import Name
 from keyturn.datastore.running import Version
-from keyturn.engine.diff import changed_children, changed_entries
+from keyturn.engine.diff import Change, changes
 from keyturn.engine.paths import Path, Step
 from keyturn.engine.schema import CONTAINER, LIST
-from keyturn.engine.tree import Node
 from keyturn.restconf.errors import Headers
 from keyturn.restconf.media import Encoding
 
@@ -76,27 +75,22 @@ class Stamps(Participant):
         return mark.own
 
     def committed(self, commit: Commit) -> None:
-        self._mark(self._root, commit.old, commit.new, Stamp.of(self._datastores.running.current))
-        if self._marks > _MOST_MARKS:
-            self._start_anew()
+        stamp = self._root.own = Stamp.of(self._datastores.running.current)
+        is_whole = len(commit.changes) <= MOST_CHANGES
+        for change in commit.changes if is_whole else changes(commit.old, commit.new):
+            self._mark(change, stamp)
+            if self._marks > _MOST_MARKS:
+                self._start_anew()
+                return
 
-    def _mark(self, mark: _Mark, old: Node, new: Node, stamp: Stamp) -> None:
-        # By identity, not by value: a secret written blindly must count whatever it was.
-        mark.own = stamp
-        for child, before, after in changed_children(old, new):
-            if child.kind is CONTAINER:
-                self._mark_child(mark, Step(child), before, after, stamp)
-            elif child.kind is LIST:
-                for key, old_entry, new_entry in changed_entries(before, after):
-                    if self._marks > _MOST_MARKS:
-                        return
-                    self._mark_child(mark, Step(child, key), old_entry, new_entry, stamp)
-
-    def _mark_child(
-        self, parent: _Mark, step: Step, old: Node | None, new: Node | None, stamp: Stamp
-    ) -> None:
-        self._marks += step not in parent.below
-        if old is None or new is None:
-            parent.below[step] = _Mark(stamp, stamp)
-        else:
-            self._mark(parent.below.setdefault(step, _Mark(stamp, parent.others)), old, new, stamp)
+    def _mark(self, change: Change, stamp: Stamp) -> None:
+        mark, (*way, last) = self._root, change.path
+        for step in way:
+            if (inner := mark.below.get(step)) is None:
+                inner = mark.below[step] = _Mark(stamp, mark.others)
+                self._marks += 1
+            mark = inner
+            mark.own = stamp
+        if last.schema.kind in (CONTAINER, LIST) and not change.moved:
+            self._marks += last not in mark.below
+            mark.below[last] = _Mark(stamp, stamp)

@@ -108,6 +108,7 @@ class ClientCertificates(Participant):
     def __init__(self, schema: Schema) -> None:
         top = schema / "ietf-system:system/authentication/keyturn-system:client-certificates"
         self._path = tuple(map(Step, top.lineage()))
+        self.watches = (self._path[0].schema,)
         self._trusted, self._mappings = top / "trusted", top / "cert-to-name"
         self._certificate = self._trusted / "certificate"
         self._fingerprint = self._mappings / "fingerprint"

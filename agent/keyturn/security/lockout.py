@@ -25,6 +25,7 @@ class GuardedNacm(Nacm):
         self._users = users
         self._certificates = certificates
         self._authentication = users.list_path[:-1]
+        self.watches = (self.top, self._authentication[0].schema)
 
     def admit_edits(self, session: Session, tree: Node, edits: Sequence[Edit]) -> Sequence[Edit]:
         edits = [

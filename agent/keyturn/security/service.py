@@ -31,6 +31,7 @@ class Security(Participant):
         self._evictions: set[asyncio.Task[None]] = set()
         schema, running = operations.schema, operations.datastores.running
         self._users = users = Users(schema)
+        self.watches = users.watches
         certificates = ClientCertificates(schema)
         self._audit = AuditLog(directory)
         self.authenticator = LocalAuthenticator(users, certificates, lambda: running.current.tree)

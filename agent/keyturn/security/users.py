@@ -21,6 +21,7 @@ class Users(Participant):
         self._keys = self.schema / "authorized-key"
         self._key_data = self._keys / "key-data"
         self.list_path: Path = tuple(map(Step, self.schema.lineage()))
+        self.watches = (self.list_path[0].schema,)
 
     def path(self, name: str) -> Path:
         return (*self.list_path[:-1], Step(self.schema, (name,)))
