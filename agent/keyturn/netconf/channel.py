@@ -25,6 +25,10 @@ class Carrier(Protocol):
     def channel_ended(self, channel: Channel) -> None: ...
 
 
+def log_nothing(*_: object, **__: object) -> None:
+    """asyncssh words a line about each packet before it finds that nobody logs those."""
+
+
 class Channel(asyncssh.SSHServerSession[bytes]):
     """The base class refuses shells and commands."""
 
@@ -33,12 +37,14 @@ class Channel(asyncssh.SSHServerSession[bytes]):
         self._carrier = carrier
         self._unread = bytearray()
         self._at_end = False
-        self._readable = asyncio.Event()
+        self._loop = asyncio.get_running_loop()
+        self._reader: asyncio.Future[None] | None = None
         self._writable = asyncio.Event()
         self._writable.set()
 
     def connection_made(self, chan: asyncssh.SSHServerChannel[bytes]) -> None:
         self._channel = chan
+        chan.log_sent_packet = chan.log_received_packet = log_nothing  # type: ignore[method-assign]
 
     def subsystem_requested(self, subsystem: str) -> bool:
         return subsystem == "netconf" and self.session is None and self._carrier.has_room()
@@ -48,14 +54,14 @@ class Channel(asyncssh.SSHServerSession[bytes]):
 
     def data_received(self, data: bytes, datatype: asyncssh.DataType) -> None:
         self._unread += data
-        self._readable.set()
+        self._wake_reader()
         if len(self._unread) >= _UNREAD_BYTES:
             self._channel.pause_reading()
 
     def eof_received(self) -> bool:
         """Stay open, to answer what came before, as `ssh -s < requests` expects."""
         self._at_end = True
-        self._readable.set()
+        self._wake_reader()
         return True
 
     def pause_writing(self) -> None:
@@ -74,13 +80,18 @@ class Channel(asyncssh.SSHServerSession[bytes]):
         self._carrier.channel_ended(self)
 
     async def read(self) -> bytes:
-        if not self._at_end:
-            await self._readable.wait()
+        if not (self._unread or self._at_end):
+            self._reader = self._loop.create_future()
+            await self._reader
         data = bytes(self._unread)
         self._unread.clear()
-        self._readable.clear()
-        self._channel.resume_reading()
+        if len(data) >= _UNREAD_BYTES:
+            self._channel.resume_reading()
         return data
+
+    def _wake_reader(self) -> None:
+        if self._reader and not self._reader.done():
+            self._reader.set_result(None)
 
     async def write(self, data: bytes, seconds: float) -> None:
         if not (self._writable.is_set() and self._carrier.writable.is_set()):

@@ -13,7 +13,7 @@ import asyncssh
 from asyncssh.constants import MSG_IGNORE, MSG_SERVICE_ACCEPT, MSG_SERVICE_REQUEST
 from asyncssh.packet import SSHPacket, String
 
-from keyturn.netconf.channel import Channel
+from keyturn.netconf.channel import Channel, log_nothing
 from keyturn.netconf.limits import MIB
 from keyturn.netconf.session import NetconfSession, Service, Stream
 from keyturn.operations.access import Authenticator
@@ -97,6 +97,8 @@ class Connections:
 class Connection(asyncssh.SSHServerConnection):
     """Adds the flow control that asyncssh leaves out: it would buffer a client's whole window."""
 
+    log_received_packet = log_nothing
+
     def __init__(self, pool: Connections, options: asyncssh.SSHServerConnectionOptions) -> None:
         super().__init__(asyncio.get_running_loop(), options)
         self.pool = pool
@@ -142,6 +144,8 @@ class Connection(asyncssh.SSHServerConnection):
             super().send_packet(pkttype, *args, handler=handler)
 
     def process_packet(self, pkttype: int, pktid: int, packet: SSHPacket) -> Any:
+        if pkttype == MSG_IGNORE:  # asyncssh's client sends one before each real packet.
+            return True
         # paramiko, and so ncclient, asks for this service before each key or password that it
         # tries. OpenSSH agrees each time, but asyncssh would hang up at the second.
         if pkttype == MSG_SERVICE_REQUEST:

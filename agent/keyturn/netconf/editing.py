@@ -17,7 +17,8 @@ _MOST_ERRORS = 32
 
 
 def _edits(given: Parameters) -> list[Edit]:
-    default = Operation(given.value("default-operation", Operation.MERGE))
+    named = given.value("default-operation")
+    default = Operation(named) if named else Operation.MERGE
     return read_edits(given.schema, given.config(), default)
 
 

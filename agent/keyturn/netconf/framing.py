@@ -9,6 +9,7 @@ END_OF_MESSAGE = b"]]>]]>"
 _END_OF_CHUNKS = b"\n##\n"
 _LARGEST_CHUNK = 4294967295
 _HEADER = re.compile(rb"\n?#([1-9][0-9]{0,9}|#)\n")
+_FIRST_HEADER = re.compile(rb"\n#([1-9][0-9]{0,4})\n")
 _HEADER_SO_FAR = re.compile(rb"\n?(#([1-9][0-9]{0,9}|#)?)?")
 _SPACE = re.compile(rb"[ \t\r\n]*")
 _HEAD_BYTES = 4096
@@ -53,6 +54,8 @@ class Decoder:
 
     def take(self) -> bytes | Skipped | None:
         """Return the next message, or None until more is fed. Raises FramingError."""
+        if not self.in_message and self.chunked and (whole := self._single_chunk()):
+            return whole
         while True:
             if not self.in_message:
                 del self._input[: _SPACE.match(self._input).end()]  # type: ignore[union-attr]
@@ -68,6 +71,16 @@ class Decoder:
             self.in_message = self._has_chunk = False
             if message or skipped:
                 return message.getvalue() if message else skipped
+
+    def _single_chunk(self) -> bytes | None:
+        """Take a message that has arrived whole and in one chunk, as most do."""
+        if header := _FIRST_HEADER.match(self._input):
+            start, size = header.end(), int(header[1])
+            if size <= self.limit and self._input.startswith(_END_OF_CHUNKS, start + size):
+                message = bytes(self._input[start : start + size])
+                del self._input[: start + size + len(_END_OF_CHUNKS)]
+                return message
+        return None
 
     def skip(self) -> Skipped:
         """Give up the message that is being received."""

@@ -1,5 +1,7 @@
 """The rpcs and actions of any module (RFC 7950 7.14.4, 7.15.2)."""
 
+from functools import cache
+
 from lxml import etree
 
 from keyturn.engine.codec.xml_reader import XmlReader, split_tag
@@ -14,12 +16,12 @@ from keyturn.subscriptions.modules import BASE
 
 def operation_named(parent: SchemaNode, element: etree._Element) -> SchemaNode | None:
     """Return the rpc or action, defined at a node, that an element stands for."""
-    namespace, name = split_tag(element.tag)
-    for operation in parent.operations:
-        is_named = operation.name == name and operation.module.namespace == namespace
-        if is_named and operation.kind is Kind.OPERATION:
-            return operation
-    return None
+    return _by_tag(parent).get(element.tag)
+
+
+@cache
+def _by_tag(parent: SchemaNode) -> dict[object, SchemaNode]:
+    return {each.tag: each for each in parent.operations if each.kind is Kind.OPERATION}
 
 
 def invocation(caller: Caller, path: Path, element: etree._Element) -> Work:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from functools import cache
 from typing import Any
 
 from lxml import etree
@@ -28,6 +29,16 @@ def refusal(tag: Tag, message: str, element: str) -> YangError:
     return YangError(tag, message, info={"bad-element": element[:256]}, layer=Layer.PROTOCOL)
 
 
+@cache
+def _names(operation: SchemaNode) -> dict[str, None]:
+    return dict.fromkeys(child.name for child in operation.children)
+
+
+@cache
+def _places(operation: SchemaNode, name: str) -> dict[str, None]:
+    return dict.fromkeys([*_CONVENTIONAL, *_names(operation / name)])
+
+
 def _name_of(element: etree._Element) -> str:
     """Return a protocol element's name, or the whole tag of any other.
 
@@ -51,7 +62,7 @@ class Parameters:
     ) -> None:
         self.schema = schema
         self._node = node
-        self._owner = split_tag(element.tag)[1]
+        self._element = element
         self._given: dict[str, list[etree._Element]] = {}
         for child in element:
             name = _name_of(child)
@@ -64,9 +75,13 @@ class Parameters:
                 raise refusal(Tag.BAD_ELEMENT, f"{name} is given twice.", name)
             self._given.setdefault(name, []).append(child)
 
+    @property
+    def _owner(self) -> str:
+        return split_tag(self._element.tag)[1]
+
     @classmethod
     def of(cls, schema: Schema, operation: SchemaNode, element: etree._Element) -> Parameters:
-        return cls(schema, element, [child.name for child in operation.children], operation)
+        return cls(schema, element, _names(operation), operation)
 
     def _unknown(self, child: etree._Element, allowed: Collection[str]) -> YangError:
         namespace, name = split_tag(child.tag)
@@ -115,8 +130,7 @@ class Parameters:
     def place(self, name: str) -> Parameters:
         """Return the content of `source` or `target`, which is exactly one element."""
         assert self._node is not None
-        allowed = dict.fromkeys([*_CONVENTIONAL, *(c.name for c in (self._node / name).children)])
-        place = Parameters(self.schema, self.element(name), allowed)
+        place = Parameters(self.schema, self.element(name), _places(self._node, name))
         if len(place._given) != 1:
             tag = Tag.BAD_ELEMENT if place._given else Tag.MISSING_ELEMENT
             raise refusal(tag, f"{name} must hold one datastore, such as <running/>.", name)
@@ -125,7 +139,7 @@ class Parameters:
     def datastore(self) -> Name:
         """Return the datastore that is named by an element, or by an identity (RFC 8526)."""
         for name in _CONVENTIONAL:
-            if name in self:
+            if name in self._given:
                 return name
         element = self.element("datastore")
         prefix, _, local = self.text("datastore").rpartition(":")

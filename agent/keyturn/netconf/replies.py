@@ -22,7 +22,10 @@ _SEARCHED_BYTES = 4096
 
 def echoed_attributes(rpc: etree._Element) -> str:
     """Return the attributes and prefix declarations that a reply must repeat."""
-    declared = {prefix: uri for prefix, uri in rpc.nsmap.items() if prefix}
+    declared = rpc.nsmap
+    declared.pop(None, None)
+    if not declared and rpc.keys() == ["message-id"]:
+        return attribute("message-id", rpc.values()[0])
     prefixes = {uri: f"{prefix}:" for prefix, uri in declared.items()} | {_XML: "xml:", "": ""}
     parts = [attribute(f"xmlns:{prefix}", uri) for prefix, uri in declared.items()]
     for tag, value in rpc.items():

@@ -5,6 +5,7 @@ import logging
 import traceback
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 from lxml import etree
 
@@ -18,6 +19,7 @@ from keyturn.netconf.invocation import action, invocation, operation_named
 from keyturn.netconf.limits import MIB, Limits
 from keyturn.netconf.parameters import Parameters
 from keyturn.netconf.replies import YANG, echoed_attributes, salvaged_attributes
+from keyturn.operations.courtesy import Courtesy
 
 log = logging.getLogger("keyturn.netconf")
 
@@ -47,7 +49,7 @@ def _rpc_error(tag: Tag, message: str, info: dict[str, str] | None = None) -> Ya
 def _parse(message: bytes, limits: Limits) -> etree._Element:
     most = limits.message_nodes
     if (
-        len(message) > most
+        len(message) > len("<a/>") * most
         and message.count(b"<") - message.count(b"</") + message.count(b"=") > most
     ):
         text = f"A message may hold {most:,} elements and attributes. Send it in parts."
@@ -76,12 +78,12 @@ def _operation_element(rpc: etree._Element) -> etree._Element:
 
 def _work(caller: Caller, element: etree._Element) -> Work:
     schema = caller.operations.schema
-    namespace, name = split_tag(element.tag)
-    unqualified = namespace in ("", NETCONF)
-    if name == "action" and (namespace == YANG or unqualified):
-        return action(caller, element)
     operation = operation_named(schema.root, element)
     if operation is None:
+        namespace, name = split_tag(element.tag)
+        unqualified = namespace in ("", NETCONF)
+        if name == "action" and (namespace == YANG or unqualified):
+            return action(caller, element)
         namesakes = [o for o in schema.root.operations if o.name == name]
         operation = next((o for o in namesakes if o.qualified in _OWN_OPERATIONS), None)
         if operation is None or not unqualified:
@@ -116,14 +118,14 @@ class Decoders:
         self._limits = limits
         self._medium = ThreadPoolExecutor(1, "netconf-medium")
         self._large = ThreadPoolExecutor(1, "netconf-large")
+        self._courtesy = Courtesy()
 
     async def decode(self, caller: Caller, message: bytes) -> Request:
         if len(message) <= _INLINE_BYTES:
             return decode_request(caller, message, self._limits)
         thread = self._large if len(message) > MIB else self._medium
-        return await asyncio.get_running_loop().run_in_executor(
-            thread, decode_request, caller, message, self._limits
-        )
+        job = partial(decode_request, caller, message, self._limits)
+        return await asyncio.get_running_loop().run_in_executor(thread, self._courtesy.run, job)
 
     def close(self) -> None:
         for thread in (self._medium, self._large):

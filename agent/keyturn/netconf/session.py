@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from keyturn.engine.errors import Layer, Tag, YangError
+from keyturn.netconf.alarm import Alarm
 from keyturn.netconf.allowance import Allowance, Claim
 from keyturn.netconf.framing import Decoder, FramingError, Skipped, frame
 from keyturn.netconf.hello import BadHello, offers_chunks, server_hello
@@ -72,6 +73,7 @@ class NetconfSession:
         self._greeted = False
         self._ending: _Ended | None = None
         self._sending = asyncio.Lock()
+        self._alarm = Alarm(self._time_out)
         service.monitor.add(self.session)
         service.sessions.add(self)
         self._serving = asyncio.create_task(self._serve())
@@ -101,6 +103,7 @@ class NetconfSession:
         elif ending.reason not in ("closed", "killed"):
             self._count(Count.DROPPED_SESSIONS)
         log.info("%s ended: %s", self.session, ending.complaint or ending.reason)
+        self._alarm.close()
         self.notifier.close()
         self._stream.close(ending.complaint)
         abandoned, self._decoder = self._decoder.held, Decoder(0)
@@ -196,22 +199,31 @@ class NetconfSession:
         return message
 
     async def _read(self) -> bytes:
-        stalling = self._decoder.in_message or not self._greeted
-        seconds = self._limits.stall_seconds if stalling else self._limits.idle_seconds
-        while True:
-            try:
-                async with asyncio.timeout(seconds):
-                    if data := await self._stream.read():
-                        return data
-                cut = "the input ended inside a message" if self._decoder.in_message else None
-                raise _Ended("dropped", cut)
-            except TimeoutError:
-                if stalling or not self._may_idle():
-                    awaited = "the rest of a message" if stalling else "a request"
-                    complaint = (
-                        f"waited {seconds:g} s for {awaited if self._greeted else 'a hello'}"
-                    )
-                    raise _Ended("timeout", complaint) from None
+        self._alarm.set(self._patience)
+        try:
+            data = await self._stream.read()
+        finally:
+            self._alarm.silence()
+        if not data:
+            cut = "the input ended inside a message" if self._decoder.in_message else None
+            raise _Ended("dropped", cut)
+        return data
+
+    @property
+    def _is_idle(self) -> bool:
+        return self._greeted and not self._decoder.in_message
+
+    @property
+    def _patience(self) -> float:
+        return self._limits.idle_seconds if self._is_idle else self._limits.stall_seconds
+
+    def _time_out(self) -> None:
+        if self._is_idle and self._may_idle():
+            self._alarm.set(self._patience)
+            return
+        awaited = "a request" if self._is_idle else "the rest of a message"
+        complaint = f"waited {self._patience:g} s for {awaited if self._greeted else 'a hello'}"
+        self.hang_up("timeout", complaint)
 
     def _may_idle(self) -> bool:
         """Whether the session awaits its commit's confirmation, or events while blocking nobody."""
