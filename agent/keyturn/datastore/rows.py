@@ -15,6 +15,7 @@ from typing import Any
 import orjson
 
 from keyturn.engine.codec.json_reader import JsonReader
+from keyturn.engine.codec.json_writer import json_to_keep
 from keyturn.engine.diff import changed_children, changed_entries
 from keyturn.engine.entries import Entries
 from keyturn.engine.paths import Key
@@ -88,9 +89,9 @@ def changed_rows(old: Node, new: Node) -> Iterator[Row]:
         if _has_rows(top):
             pass
         elif after is None:
-            rows.append((orjson.dumps([top.member]), None))
+            rows.append((json_to_keep([top.member]), None))
         elif before is None or top.kind is not CONTAINER or _differs(before, after):
-            rows.append((orjson.dumps([top.member]), orjson.dumps(_encode(top, after, False))))
+            rows.append((json_to_keep([top.member]), json_to_keep(_encode(top, after, False))))
         if top.kind is CONTAINER or _has_rows(top):
             _add_entries(top, before, after, [top.member], rows)
     return iter(rows)
@@ -106,9 +107,9 @@ def _add_entries(schema: SchemaNode, old: Any, new: Any, name: list[Any], rows: 
     for key, before, entry in changed_entries(old, new):
         its_name = [*name, [*map(call, to_json, key)]]
         if entry is None:
-            rows.append((orjson.dumps(its_name), None))
+            rows.append((json_to_keep(its_name), None))
         elif before is None or _differs(before, entry):
-            rows.append((orjson.dumps(its_name), orjson.dumps(_object(entry, False))))
+            rows.append((json_to_keep(its_name), json_to_keep(_object(entry, False))))
         if ways:
             _add_below(ways, before or NOTHING, entry or NOTHING, its_name, rows)
 

@@ -13,8 +13,8 @@ from keyturn.engine.schema import ANYDATA, LEAF, LEAF_LIST, LIST, Schema, Schema
 from keyturn.engine.tree import Annotated, AnyData, Node, keeps_encoding
 
 
-def _to_keep(value: object) -> bytes:
-    """orjson's own result lies in a buffer of up to twice its length."""
+def json_to_keep(value: object) -> bytes:
+    """orjson's own result lies in a buffer of at least 4 KiB, and up to twice its length."""
     return bytes(memoryview(orjson.dumps(value)))
 
 
@@ -68,7 +68,7 @@ class JsonWriter:
                 members["@" + name] = [notes] * len(items)
         elif type(value) is KeptEntries and not notes:
             if not hasattr(value, "json"):
-                value.json = _to_keep([self.object(schema, entry) for entry in value.values()])
+                value.json = json_to_keep([self.object(schema, entry) for entry in value.values()])
             members[name] = orjson.Fragment(value.json)
         elif kind is LIST:
             entries = (value,) if type(value) is Node else value.values()
@@ -83,7 +83,7 @@ class JsonWriter:
 
     def _remembered(self, schema: SchemaNode, entry: Node) -> Any:
         if not hasattr(entry, "json"):
-            entry.json = _to_keep(self.object(schema, entry))
+            entry.json = json_to_keep(self.object(schema, entry))
         return orjson.Fragment(entry.json)
 
     def anydata(self, data: AnyData) -> Any:
