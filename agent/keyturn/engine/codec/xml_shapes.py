@@ -9,40 +9,52 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from functools import lru_cache, partial
+from itertools import groupby
 from typing import Any
 
 from lxml import etree
 
-from keyturn.engine.schema import CONTAINER, LEAF, SchemaNode
+from keyturn.engine.codec.reading import collect
+from keyturn.engine.errors import YangError
+from keyturn.engine.pace import thread
+from keyturn.engine.schema import ANYDATA, CONTAINER, LEAF, LEAF_LIST, LIST, SchemaNode
 from keyturn.engine.tree import Node
 from keyturn.engine.types import XML_SPACE, BadValue
 
 _TEXT = re.compile(r">([ \t\n]*+[^<]++)</")
 """Blank text is part of the shape, as it may be only layout."""
-_LONGEST_ENTRY = 8192
-_MOST_SHAPES = 256
+_LONGEST_ENTRY = 32_768
 _MOST_SHARED = 512
-_CREDIT, _UNFIT = 128, 32
-"""Each entry of a known shape earns 1, each new shape costs 1, and each unfit entry `_UNFIT`."""
+_CREDIT = 4 * _LONGEST_ENTRY
+"""In characters. An entry of a known shape earns its length, and any other costs `_MISS` times
+that. Once all is spent, the entries have proved too varied to be worth comparing."""
+_MISS = 4
 
 Parser = Callable[[SchemaNode, etree._Element], Callable[[str], Any]]
 """Returns what turns a text into a leaf's value, under the namespaces of an element."""
-_Part = tuple[SchemaNode, Callable[[Any], Any], int | slice]
+_Texts = tuple[str, ...]
+_Read = Callable[[Any], Any]
+_Part = tuple[SchemaNode, _Read, int | slice]
 """A child, what makes its value, and which of its parent's texts that takes."""
 
 
 class _Unfit(Exception):
-    """The entry holds a list, a leaf-list or anydata."""
+    """The entry holds anydata, or a list whose entries stand apart."""
 
 
-def _filled(parts: list[_Part], texts: tuple[str, ...]) -> Node:
+def _node(parts: list[_Part], texts: _Texts) -> Node:
     node = Node()
     for child, read, place in parts:
         node[child] = read(texts[place])
     return node
 
 
-def _same(value: Any, texts: tuple[str, ...]) -> Any:
+def _list(schema: SchemaNode, parts: list[_Part], texts: _Texts) -> Any:
+    thread.pace.spend(len(parts))
+    return collect(schema, [read(texts[place]) for _, read, place in parts])
+
+
+def _same(value: Any, texts: _Texts) -> Any:
     return value
 
 
@@ -52,68 +64,76 @@ class Shapes:
     def __init__(self, schema: SchemaNode, parser: Parser) -> None:
         self._schema = schema
         self._parser = parser
-        self._known: dict[str, list[_Part]] = {}
+        self._known: dict[str, _Read] = {}
         self._credit = _CREDIT
 
     def entry(
         self, element: etree._Element, in_full: Callable[[SchemaNode, etree._Element], Node]
     ) -> Node:
-        """Return what `in_full` would, which is left to read new shapes and to raise errors."""
+        """Return what `in_full` would, which is left to check new shapes and to raise errors."""
         if self._credit <= 0:
             return in_full(self._schema, element)
         written = etree.tostring(element, encoding=str, with_tail=False)
-        if len(written) > _LONGEST_ENTRY:
-            self._credit -= _UNFIT
-        elif "&" not in written:  # Or the texts would have to be unescaped.
-            pieces = _TEXT.split(written)
-            shape, texts = "\0".join(pieces[::2]), tuple(pieces[1::2])
-            if (parts := self._known.get(shape)) is None:
-                return self._learn(shape, texts, element, in_full(self._schema, element))
-            self._credit += 1
+        if len(written) > _LONGEST_ENTRY or "&" in written:  # That starts an escape.
+            self._credit -= len(written)
+            return in_full(self._schema, element)
+        pieces = _TEXT.split(written)
+        shape, texts = "\0".join(pieces[::2]), tuple(pieces[1::2])
+        if read := self._known.get(shape):
+            self._credit += len(written)
+        else:
+            self._credit -= _MISS * len(written)
+            checked = in_full(self._schema, element)
             try:
-                return _filled(parts, texts)
-            except BadValue:
-                pass
-        return in_full(self._schema, element)
-
-    def _learn(
-        self, shape: str, texts: tuple[str, ...], element: etree._Element, entry: Node
-    ) -> Node:
+                read, count = self._reader(self._schema, element)
+            except _Unfit:
+                return checked
+            if count != len(texts):
+                return checked
+            self._known[shape] = read
         try:
-            parts, count = self._parts(self._schema, element, entry)
-        except _Unfit:
-            self._credit -= _UNFIT
-            return entry
-        self._credit -= 1
-        if count != len(texts) or len(self._known) == _MOST_SHAPES:
-            return entry
-        self._known[shape] = parts
-        return _filled(parts, texts)
+            entry: Node = read(texts)
+        except (BadValue, YangError):
+            entry = in_full(self._schema, element)
+        return entry
+
+    def _reader(self, schema: SchemaNode, element: etree._Element) -> tuple[partial[Node], int]:
+        """Return what makes a container or entry from its texts, and how many those are."""
+        parts: list[_Part] = []
+        count, seen = 0, set()
+        for tag, run in groupby(element, lambda inner: inner.tag):
+            child = schema.by_tag.get(tag)
+            if child is None or child.kind is ANYDATA or child in seen:
+                raise _Unfit
+            seen.add(child)
+            if child.kind is LIST or child.kind is LEAF_LIST:
+                items, size = self._parts(child, list(run), 0)
+                parts.append((child, partial(_list, child, items), slice(count, count + size)))
+            else:
+                items, size = self._parts(child, list(run), count)
+                if schema.kind is LIST and not (child.secret or child.has_secret):
+                    items = [(child, lru_cache(_MOST_SHARED)(read), at) for _, read, at in items]
+                parts += items
+            count += size
+        return partial(_node, parts), count
 
     def _parts(
-        self, schema: SchemaNode, element: etree._Element, node: Node
+        self, schema: SchemaNode, elements: list[etree._Element], start: int
     ) -> tuple[list[_Part], int]:
-        """Return how to make a node from its texts, and how many of them there are."""
+        """Return a part for each instance of a node, and how many texts they take."""
         parts: list[_Part] = []
-        count = 0
-        for inner in element:
-            child = schema.by_tag.get(inner.tag)  # type: ignore[arg-type]
-            if child is None or child.kind not in (CONTAINER, LEAF):
-                raise _Unfit
-            if child not in node:
+        at = start
+        for element in elements:
+            if schema.kind is LEAF or schema.kind is LEAF_LIST:
+                parse, text = self._parser(schema, element), element.text or ""
+                if text.strip(XML_SPACE):
+                    parts.append((schema, parse, at))
+                    at += 1
+                else:
+                    parts.append((schema, partial(_same, parse(text)), slice(0)))
                 continue
-            read: Callable[[Any], Any]
-            place: int | slice
-            if child.kind is CONTAINER:
-                its_parts, its_count = self._parts(child, inner, node[child])
-                read, place = partial(_filled, its_parts), slice(count, count + its_count)
-                count += its_count
-            elif (inner.text or "").strip(XML_SPACE):
-                read, place = self._parser(child, inner), count
-                count += 1
-            else:
-                read, place = partial(_same, node[child]), slice(0)
-            if schema is self._schema and not (child.secret or child.has_secret):
-                read = lru_cache(_MOST_SHARED)(read)
-            parts.append((child, read, place))
-        return parts, count
+            read, size = self._reader(schema, element)
+            if size or schema.kind is not CONTAINER or schema.presence or read(()):
+                parts.append((schema, read, slice(at, at + size)))
+            at += size
+        return parts, at - start
