@@ -73,6 +73,10 @@ class Participant:
         """Do all that can fail, or raise YangError. The new tree is valid by the schema."""
         return None
 
+    def syncing(self, commit: Commit) -> None:
+        """The store is about to wait for the disk, in which time another thread can do some of
+        `committed`'s work. The commit may yet fail. Must be quick, and must not raise."""
+
     def committed(self, commit: Commit) -> None:
         """Take note of a commit that is stored and in force."""
 

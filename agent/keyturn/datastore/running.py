@@ -5,8 +5,9 @@ from __future__ import annotations
 import logging
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 from keyturn.datastore.commit import Cause, Commit, Participant
 from keyturn.datastore.session import Session
@@ -33,6 +34,11 @@ class Version:
     @classmethod
     def of(cls, tree: Node) -> Version:
         return cls(tree, os.urandom(8).hex(), time.time())
+
+
+def _syncing(participants: list[Participant], commit: Commit) -> None:
+    for participant in participants:
+        participant.syncing(commit)
 
 
 class Running:
@@ -100,7 +106,7 @@ class Running:
                 if prepared := participant.prepare(commit):
                     ready.append(prepared)
             if save:
-                self.save(tree, commit.notes)
+                self.save(tree, commit.notes, partial(_syncing, concerned, commit))
             else:
                 self._unsaved_notes |= commit.notes
         except BaseException:
@@ -118,10 +124,16 @@ class Running:
             except Exception:  # The commit stands, so its client must not hear that it failed.
                 log.exception("%s failed after a commit", type(participant).__name__)
 
-    def save(self, tree: Node, notes: Mapping[str, str | None] | None = None) -> None:
+    def save(
+        self,
+        tree: Node,
+        notes: Mapping[str, str | None] | None = None,
+        before_sync: Callable[[], None] | None = None,
+    ) -> None:
         """Make a tree the one that the next start finds."""
+        notes = {**self._unsaved_notes, **(notes or {})}
         try:
-            self.store.write(self.stored.tree, tree, {**self._unsaved_notes, **(notes or {})})
+            self.store.write(self.stored.tree, tree, notes, before_sync)
         except StoreError as error:
             log.error("%s", error)
             cause = str(error).rpartition(": ")[2]

@@ -6,6 +6,8 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
+_QUICK_ENTRIES = 200
+
 
 class TooLarge(Exception):
     """Work that was expected to be quick is not."""
@@ -30,8 +32,8 @@ thread = _Threads()
 
 
 class _Hurry(Pace):
-    def __init__(self, entries: int) -> None:
-        self._left = entries
+    def __init__(self) -> None:
+        self._left = _QUICK_ENTRIES
 
     def spend(self, entries: int) -> None:
         self._left -= entries
@@ -50,6 +52,6 @@ def at_pace(pace: Pace, work: Callable[[], T]) -> T:
         thread.pace = usual
 
 
-def quickly(work: Callable[[], T], entries: int) -> T:
+def quickly(work: Callable[[], T]) -> T:
     """Do work that has no effect before its end, or raise TooLarge once it proves not quick."""
-    return at_pace(_Hurry(entries), work)
+    return at_pace(_Hurry(), work)

@@ -14,8 +14,6 @@ from keyturn.operations.courtesy import Courtesy
 T = TypeVar("T")
 log = logging.getLogger("keyturn.operations")
 
-_QUICK_ENTRIES = 200
-
 
 def _settle(future: asyncio.Future[T], result: T, error: Exception | None) -> None:
     if future.done():
@@ -55,7 +53,7 @@ class Worker:
         if self._unfinished or not self._turn.acquire(blocking=False):
             raise TooLarge
         try:
-            return quickly(work, _QUICK_ENTRIES)
+            return quickly(work)
         finally:
             self._turn.release()
 

@@ -1,17 +1,21 @@
 """The audit log: who changed which paths, when and from where, in one line of JSON a commit."""
 
+import asyncio
 import json
 import logging
 import os
 import time
 from contextlib import suppress
+from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from keyturn.datastore.commit import Cause, Commit, Participant
 from keyturn.datastore.session import Session
 from keyturn.engine.diff import Change, changed_children, changes
+from keyturn.engine.pace import TooLarge, quickly
 from keyturn.engine.paths import format_path
 from keyturn.engine.tree import Node
 from keyturn.operations.events import timestamp
@@ -50,49 +54,70 @@ def _shortened(text: str) -> str:
     return text if len(text) <= LONGEST_PATH else f"{text[:half]}...{text[-half:]}"
 
 
-class AuditLog(Participant):
-    """Never holds a value. A line that cannot be written is reported, and stops no commit."""
+def _line(event: str, session: Session | None, when: float, details: dict[str, Any]) -> bytes:
+    who = {}
+    if session:
+        who = {
+            "user": _shortened(session.user),
+            "from": session.host or "local",
+            "protocol": session.protocol,
+            "session": session.id,
+        }
+    line = json.dumps({"time": timestamp(when), "event": event, **who, **details})
+    return f"{line}\n".encode()
 
-    def __init__(self, directory: Path) -> None:
+
+def _line_for(event: str, commit: Commit) -> bytes:
+    """Return nothing for a commit that changes nothing."""
+    listed, more = _listed(commit)
+    if not listed:
+        return b""
+    details: dict[str, Any] = {"changes": list(map(_described, listed))}
+    if more:
+        details["more-under"] = more
+    return _line(event, commit.session, commit.time, details)
+
+
+class AuditLog(Participant):
+    """Never holds a value. A line that cannot be written is reported, and stops no commit.
+
+    An event loop, if it is given, words the line of a small commit while the disk syncs that.
+    """
+
+    def __init__(self, directory: Path, loop: asyncio.AbstractEventLoop | None = None) -> None:
         self._files = [directory / name for name in FILE_NAMES]
         self._file = self._files[0]
         self._failing = False
+        self._loop = loop
+        self._drafts: WeakKeyDictionary[Commit, bytes] = WeakKeyDictionary()
         # Made now, or it might come to belong to root, who changes a user while the node is down.
         with suppress(OSError):
             self._file.touch(0o600, exist_ok=False)
 
+    def syncing(self, commit: Commit) -> None:
+        if self._loop and commit.cause is Cause.REQUEST:
+            self._loop.call_soon_threadsafe(self._draft, commit)
+
+    def _draft(self, commit: Commit) -> None:
+        with suppress(TooLarge):
+            self._drafts[commit] = quickly(partial(_line_for, "commit", commit))
+
     def committed(self, commit: Commit) -> None:
         if commit.cause is not Cause.START:
-            self._commit("rollback" if commit.cause is Cause.ROLLBACK else "commit", commit)
+            event = "rollback" if commit.cause is Cause.ROLLBACK else "commit"
+            self._record(self._drafts.get(commit) or _line_for(event, commit))
 
     def saved(self, commit: Commit) -> None:
-        self._commit("save-startup", commit)
+        self._record(_line_for("save-startup", commit))
 
     def key_changed(self, session: Session) -> None:
-        self._record("change-storage-key", session, time.time(), {})
+        self._record(_line("change-storage-key", session, time.time(), {}))
 
-    def _commit(self, event: str, commit: Commit) -> None:
-        listed, more = _listed(commit)
-        if listed:
-            details: dict[str, Any] = {"changes": list(map(_described, listed))}
-            if more:
-                details["more-under"] = more
-            self._record(event, commit.session, commit.time, details)
-
-    def _record(
-        self, event: str, session: Session | None, when: float, details: dict[str, Any]
-    ) -> None:
-        who = {}
-        if session:
-            who = {
-                "user": _shortened(session.user),
-                "from": session.host or "local",
-                "protocol": session.protocol,
-                "session": session.id,
-            }
-        line = json.dumps({"time": timestamp(when), "event": event, **who, **details})
+    def _record(self, line: bytes) -> None:
+        if not line:
+            return
         try:
-            self._append(f"{line}\n".encode())
+            self._append(line)
         except OSError as error:
             if not self._failing:
                 log.error("cannot write the audit log %s: %s", self._file, error.strerror)

@@ -84,7 +84,10 @@ def parse_xml(document: bytes) -> etree._Element:
         line, column = error.position
         message = f"The XML is not well-formed at line {line}, column {column}: {cause}."
         raise YangError(Tag.MALFORMED_MESSAGE, message, layer=Layer.RPC) from None
-    if not (is_utf_8 := bool(_USUAL_START.match(document))):
+    is_utf_8 = bool(_USUAL_START.match(document))
+    if is_utf_8 and len(document) < min(LONGEST_NAMESPACE, len(' a=""') * MOST_ATTRIBUTES):
+        return root
+    if not is_utf_8:
         facts = root.getroottree().docinfo
         if facts.doctype:
             message = "A document type declaration is not allowed."
