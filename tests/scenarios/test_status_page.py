@@ -1,6 +1,7 @@
 """The status page, in Chromium, on a node with one link that is up and one that is refused."""
 
 import re
+from functools import cache
 from urllib.parse import quote
 
 import httpx
@@ -31,8 +32,14 @@ DAY = 86400
 MARKUP = "<img src=x onerror=alert(1)></script>\"'&amp; ${1} a/b,c=d?#% é\u202e" + "W" * 90
 
 
+@cache
+def day(count):
+    """The same each time, or lifetimes that should meet could lie a millisecond apart."""
+    return None if count is None else in_seconds(count * DAY)
+
+
 def days(start=None, end=None):
-    return span(*(None if count is None else in_seconds(count * DAY) for count in (start, end)))
+    return span(day(start), day(end))
 
 
 def fabric():
