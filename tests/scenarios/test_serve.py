@@ -158,3 +158,10 @@ def test_a_users_module_is_stored_and_validated_and_holds_on_to_its_chain(tmp_pa
             session.edit_config(target="running", config=f"<config>{removal}</config>")
         assert node.http.delete("/restconf/data/ietf-routing:routing").status_code == 204
         assert node.http.delete(CHAIN).status_code == 204
+
+
+def test_a_start_imports_no_large_library_that_it_can_do_without(tmp_path):
+    with Node(tmp_path / "node", environment={"PYTHONPROFILEIMPORTTIME": "1"}) as node:
+        imported = {line.rpartition("|")[2].strip() for line in node.log.splitlines()}
+    spared = {"ncclient", "nornir", "prometheus_client", "pydantic", "pyroute2", "rich", "yaml"}
+    assert "asyncssh" in imported and not imported & spared

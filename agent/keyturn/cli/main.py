@@ -5,7 +5,7 @@ import os
 import pkgutil
 import sys
 import traceback
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -32,7 +32,12 @@ def _options(
     """A RIFT routing node whose keys are managed over NETCONF and RESTCONF."""
 
 
-def application() -> typer.Typer:
+def _commands(module: str) -> dict[str, Any]:
+    return getattr(importlib.import_module(f"{cli.__name__}.{module}"), "COMMANDS", {})
+
+
+def application(command: str | None = None) -> typer.Typer:
+    """For a command that has a module of its own name, the others are left out, to save time."""
     app = typer.Typer(
         callback=_options,
         no_args_is_help=True,
@@ -40,12 +45,15 @@ def application() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    for module in pkgutil.iter_modules(cli.__path__, f"{cli.__name__}."):
-        for name, command in getattr(importlib.import_module(module.name), "COMMANDS", {}).items():
-            if isinstance(command, typer.Typer):
-                app.add_typer(command, name=name)
+    modules = [module.name for module in pkgutil.iter_modules(cli.__path__)]
+    if command and command in modules and command in _commands(command):
+        modules = [command]
+    for module in modules:
+        for name, action in _commands(module).items():
+            if isinstance(action, typer.Typer):
+                app.add_typer(action, name=name)
             else:
-                app.command(name)(command)
+                app.command(name)(action)
     return app
 
 
@@ -62,7 +70,7 @@ def _explain(error: Exception) -> str:
 
 def main() -> None:
     try:
-        application()(prog_name="keyturn")
+        application(*sys.argv[1:2])(prog_name="keyturn")
     except Exception as error:
         if os.environ.get("KEYTURN_TRACEBACK"):
             raise
