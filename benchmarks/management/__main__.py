@@ -70,7 +70,8 @@ async def _run(options: argparse.Namespace, directory: Path, stack: ExitStack) -
     with subject.adjacency_held():
         if "netconf" in parts:
             peers = _peers(options, stack)
-            await comparison.compare(subject.netconf, peers, 10, comparison.AT_TEN_KEYS, rounds)
+            many = 8 * rounds  # These turns are short, and the rivals close.
+            await comparison.compare(subject.netconf, peers, 10, comparison.AT_TEN_KEYS, many)
             await comparison.compare(subject.netconf, peers, keys, comparison.AT_FULL_SIZE, rounds)
             await comparison.against_floors(subject.netconf, keys, directory, rounds)
         if "state" in parts:
