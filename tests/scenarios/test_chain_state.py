@@ -195,6 +195,31 @@ async def test_each_event_follows_the_clock_whichever_way_it_steps(tmp_path, clo
     ]
 
 
+@pytest.mark.parametrize(
+    ("edit", "is_looked_at"),
+    [
+        (chain(key(1, "another", algorithm="hmac-sha-512"), description="new"), False),
+        (chain(key(1, send=span(PAST))), True),
+        (chain(key(1, accept=span(PAST))), True),
+        (chain(key(1, **{f"{OWN}revoked": True})), True),
+        (chain(key(3)), True),
+        (f"{CHAINS}/key-chain[name='c']/key[key-id='2']", True),
+        (f"{CHAINS}/key-chain[name='c']", True),
+        (chain(**{"accept-tolerance": {"duration": 5}}), True),
+        (chain(**{f"{OWN}last-key-expiry": "drop"}), True),
+        (chain(**{f"{OWN}expiry-warning": 5}), True),
+    ],
+)
+@in_process
+async def test_only_a_new_schedule_wakes_the_watcher(tmp_path, monkeypatch, edit, is_looked_at):
+    async with agent_in(tmp_path) as agent:
+        await agent.merge(chain(key(1), key(2)))
+        edited = []
+        monkeypatch.setattr(watcher.Watcher, "chains_edited", lambda _, names: edited.extend(names))
+        await (agent.delete if type(edit) is str else agent.merge)(edit)
+    assert edited == ["c"] * is_looked_at
+
+
 @in_process
 async def test_an_edit_of_a_long_chain_in_use_reads_and_surveys_one_key(tmp_path, monkeypatch):
     keys = [key(i, send=span(LATER)) for i in range(2, 2000)]

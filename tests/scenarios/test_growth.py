@@ -2,6 +2,7 @@
 
 import asyncio
 import sys
+import tracemalloc
 from contextlib import asynccontextmanager, closing, contextmanager
 from functools import cache
 from unittest import mock
@@ -19,6 +20,7 @@ from keyturn.engine.codec.json_reader import JsonReader
 from keyturn.engine.codec.xml_writer import XmlWriter
 from keyturn.engine.edit import Edit, Operation
 from keyturn.engine.paths import parse_path
+from keyturn.engine.tree import NOTHING
 from keyturn.operations.operations import Operations
 from keyturn.operations.reads import Query
 from keyturn.restconf.stamps import Stamps
@@ -152,6 +154,17 @@ def test_a_bulk_load_costs_in_proportion(tmp_path, shape):
         for n in (300, 3000)
     )
     assert 5 * small < large < 10.5 * small
+
+
+def test_the_rows_of_a_bulk_load_take_little_more_memory_than_their_text():
+    loaded = tree(chains(100, 10))
+    tracemalloc.start()
+    try:
+        rows = list(store.changed_rows(NOTHING, loaded))
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert len(rows) == 1101 and peak < 4 * sum(len(name) + len(body) for name, body in rows)
 
 
 def test_an_edit_writes_one_row_and_the_next_full_read_encodes_one_chain(tmp_path):

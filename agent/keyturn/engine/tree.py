@@ -79,6 +79,7 @@ def same_value(old: Any, new: Any) -> bool:
     if old is new:
         return True
     if type(old) is tuple and type(new) is tuple:
+        thread.pace.spend(len(new))
         return len(old) == len(new) and all(map(same_value, old, new))
     # True equals 1 in Python, but not in a union.
     return old == new and type(new) is not Rewritten and (type(old) is bool) == (type(new) is bool)

@@ -16,7 +16,7 @@ from keyturn.datastore.running import Version
 from keyturn.datastore.session import Session
 from keyturn.engine.edit import Edit, Operation, apply_edits
 from keyturn.engine.errors import Layer, Tag, YangError
-from keyturn.engine.pace import TooLarge
+from keyturn.engine.pace import TooLarge, thread
 from keyturn.engine.tree import NOTHING, Node
 from keyturn.operations.access import AccessControl
 from keyturn.operations.base_events import BaseEvents
@@ -94,6 +94,7 @@ class Writes:
         return await self.run(work)
 
     def _edited(self, session: Session, old: Node, edits: Sequence[Edit]) -> Node:
+        thread.pace.spend(len(edits))
         access = self._access()
         new = apply_edits(old, access.admit_edits(session, old, edits))
         access.check_changes(session, old, new)

@@ -95,7 +95,7 @@ class AuditLog(Participant):
             self._file.touch(0o600, exist_ok=False)
 
     def syncing(self, commit: Commit) -> None:
-        if self._loop and commit.cause is Cause.REQUEST:
+        if commit.cause is Cause.REQUEST and self._loop and not self._loop.is_closed():
             self._loop.call_soon_threadsafe(self._draft, commit)
 
     def _draft(self, commit: Commit) -> None:

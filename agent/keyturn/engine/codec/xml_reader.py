@@ -150,7 +150,8 @@ def _no_prefixes(prefix: str | None) -> None:
 
 
 def _parser(schema: Schema, leaf: SchemaNode, element: etree._Element) -> Callable[[str], Any]:
-    parse, prefixes = leaf.type.parse, xml_prefixes(schema, element)
+    parse = leaf.type.parse
+    prefixes = xml_prefixes(schema, element) if leaf.type.uses_prefixes else _no_prefixes
     if isinstance(leaf.type, StringType) and leaf.type.plain:
         is_plain = leaf.type.plain.fullmatch
         return lambda text: text if is_plain(text) else parse(text, prefixes)

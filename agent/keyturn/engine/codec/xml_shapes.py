@@ -29,6 +29,10 @@ _CREDIT = 4 * _LONGEST_ENTRY
 """In characters. An entry of a known shape earns its length, and any other costs `_MISS` times
 that. Once all is spent, the entries have proved too varied to be worth comparing."""
 _MISS = 4
+_ROOM = 4 * _LONGEST_ENTRY
+"""The characters of all the shapes that are kept."""
+_BASE, _PER_TEXT = 1024, 256
+"""An entry longer than these allow is mostly namespaces, which are written again for each."""
 
 Parser = Callable[[SchemaNode, etree._Element], Callable[[str], Any]]
 """Returns what turns a text into a leaf's value, under the namespaces of an element."""
@@ -65,7 +69,7 @@ class Shapes:
         self._schema = schema
         self._parser = parser
         self._known: dict[str, _Read] = {}
-        self._credit = _CREDIT
+        self._credit, self._room = _CREDIT, _ROOM
 
     def entry(
         self, element: etree._Element, in_full: Callable[[SchemaNode, etree._Element], Node]
@@ -84,6 +88,8 @@ class Shapes:
         else:
             self._credit -= _MISS * len(written)
             checked = in_full(self._schema, element)
+            if len(shape) > min(self._room, _BASE + _PER_TEXT * len(texts)):
+                return checked
             try:
                 read, count = self._reader(self._schema, element)
             except _Unfit:
@@ -91,6 +97,7 @@ class Shapes:
             if count != len(texts):
                 return checked
             self._known[shape] = read
+            self._room -= len(shape)
         try:
             entry: Node = read(texts)
         except (BadValue, YangError):
