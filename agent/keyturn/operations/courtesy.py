@@ -14,7 +14,7 @@ from keyturn.engine.pace import Pace, at_pace
 
 T = TypeVar("T")
 
-_WORK = 0.01
+_WORK = 0.008
 """How long a job goes on before it looks at the loop. A shorter job never rests."""
 _REST = 0.002
 _MOST_RESTS = 4
