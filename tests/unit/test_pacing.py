@@ -167,10 +167,10 @@ def timeline(monkeypatch, loop_share, milliseconds):
     return [(kind, len(list(run))) for kind, run in groupby(steps)]
 
 
-def test_a_long_job_rests_for_a_busy_loop_but_keeps_half_the_time(monkeypatch):
+def test_a_long_job_rests_for_a_busy_loop_but_keeps_its_share(monkeypatch):
     runs = timeline(monkeypatch, 1, [1000])
     assert max(length for _, length in runs) <= 12
-    assert 600 < sum(length for kind, length in runs if kind == "rest") <= 1100
+    assert 1000 < sum(length for kind, length in runs if kind == "rest") <= 1600
 
 
 def test_no_job_rests_for_an_idle_loop_and_no_short_one_for_a_busy_loop(monkeypatch):

@@ -14,11 +14,13 @@ from keyturn.engine.pace import Pace, at_pace
 
 T = TypeVar("T")
 
-_WORK = 0.008
+_WORK = 0.006
 """How long a job goes on before it looks at the loop. A shorter job never rests."""
 _REST = 0.002
-_MOST_RESTS = 4
-"""In a row, so that a loop that is never idle still leaves a job its share."""
+_RESTS_PER_SECOND = 750
+"""At most, for each second of work. A loop that is never idle leaves a job two fifths of the time,
+and can catch up after a step that held the interpreter for long."""
+_MOST_RESTS = 25
 _BUSY = 0.1
 """The part of the time in which a busy loop has run."""
 _STRIDE = 64
@@ -37,10 +39,11 @@ class _GivingWay(Pace):
         if self._entries < _STRIDE:
             return
         self._entries = 0
-        if self._last_look and time.monotonic() - self._last_look[0] < _WORK:
+        worked = time.monotonic() - self._last_look[0] if self._last_look else _WORK
+        if worked < _WORK:
             return
         with suppress(OSError):  # The loop's thread has ended.
-            for _ in range(_MOST_RESTS):
+            for _ in range(min(round(worked * _RESTS_PER_SECOND), _MOST_RESTS)):
                 if not self._loop_was_busy():
                     return
                 time.sleep(_REST)
