@@ -43,7 +43,7 @@ class _GivingWay(Pace):
         if worked < _WORK:
             return
         with suppress(OSError):  # The loop's thread has ended.
-            for _ in range(min(round(worked * _RESTS_PER_SECOND), _MOST_RESTS)):
+            for _ in range(min(int(worked * _RESTS_PER_SECOND), _MOST_RESTS)):
                 if not self._loop_was_busy():
                     return
                 time.sleep(_REST)
