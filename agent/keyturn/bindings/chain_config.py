@@ -22,7 +22,6 @@ from keyturn_datapath.keychain import (
 )
 
 _ALGORITHMS = {algorithm.value: algorithm for algorithm in Algorithm}
-_EXPIRIES = {expiry.value: expiry for expiry in LastKeyExpiry}
 _ALGORITHM_MODULES = ("ietf-key-chain", "keyturn-key-chain")
 
 
@@ -121,7 +120,7 @@ class Chains:
             elif not new.signs_like(was):
                 changes.renewed.add((name, key_id))
         tolerance = leaf_value(entry.get(model.tolerance, NOTHING), model.tolerance_seconds)
-        expiry = _EXPIRIES[leaf_value(entry, model.last_key_expiry)]
+        expiry = LastKeyExpiry(leaf_value(entry, model.last_key_expiry))
         warning = leaf_value(entry, model.expiry_warning)
         if old is None:
             chain = KeyChain.of(name, filter(None, keys.values()), tolerance, expiry)

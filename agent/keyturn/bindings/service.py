@@ -81,10 +81,7 @@ class Bindings(Participant):
         self._watcher.stop()
 
     def rewrite(self, old: Node, new: Node) -> Node:
-        old_kek, new_kek = self._kek(old), self._kek(new)
-        if old_kek is None and new_kek is None:
-            return new
-        return Rewrapper(self._model, old_kek, new_kek).rewrite(old, new)
+        return Rewrapper(self._model, self._kek(old), self._kek(new)).rewrite(old, new)
 
     def check(self, commit: Commit) -> None:
         if routing := self._plan(commit).routing:

@@ -70,8 +70,7 @@ class Watcher:
     def chains_edited(self, names: Iterable[str]) -> None:
         with self._lock:
             self._edited.update(names)
-        if not self._stirred.is_set():
-            self._stirred.set()
+        self._stirred.set()
 
     def router_event(self, event: Event) -> None:
         """Take an event from the router, on its thread and without blocking it."""

@@ -43,8 +43,7 @@ class Sealer:
         self._written: tuple[bytes, int] | None = None
         """The last digest that was written, sealed and in clear. It may have been rolled back."""
 
-    def _seal(self, name: bytes, body: bytes) -> bytes:
-        nonce = os.urandom(_NONCE_SIZE)
+    def _seal(self, name: bytes, body: bytes, nonce: bytes) -> bytes:
         return nonce + self._cipher.encrypt(nonce, body, name)
 
     def _unseal(self, name: bytes, sealed: bytes) -> bytes | None:
@@ -60,7 +59,7 @@ class Sealer:
         return int.from_bytes(keyed.digest())
 
     def _set(self, database: Connection, name: bytes, body: bytes) -> bytes:
-        sealed = self._seal(name, body)
+        sealed = self._seal(name, body, os.urandom(_NONCE_SIZE))
         database.execute("REPLACE INTO meta VALUES (?, ?)", _blobs([name, sealed]))
         return sealed
 
@@ -106,13 +105,12 @@ class Sealer:
 
     def write(self, database: Connection, rows: Sequence[Row]) -> None:
         digest = self._digest(database)
-        encrypt, share = self._cipher.encrypt, self._share
         for start in range(0, len(rows), _BATCH):
             batch = dict(rows[start : start + _BATCH])
             thread.pace.spend(len(batch))
             replaced = f"SELECT body FROM data WHERE name IN ({','.join('?' * len(batch))})"
             for (old,) in database.execute(replaced, _blobs(batch)).fetchall():
-                digest ^= share(old)
+                digest ^= self._share(old)
             gone: list[bytes] = []
             written: list[bytes] = []
             nonces = BytesIO(os.urandom(_NONCE_SIZE * len(batch)))
@@ -120,9 +118,8 @@ class Sealer:
                 if body is None:
                     gone.append(name)
                 else:
-                    nonce = nonces.read(_NONCE_SIZE)
-                    sealed = nonce + encrypt(nonce, body, name)
-                    digest ^= share(sealed)
+                    sealed = self._seal(name, body, nonces.read(_NONCE_SIZE))
+                    digest ^= self._share(sealed)
                     written += name, sealed
             # One statement takes half the time of one for each row.
             if gone:

@@ -94,7 +94,7 @@ class Entries:
         return bisect_right(self._starts, rank(key)) if self._starts else 0
 
     def get(self, key: Key) -> Node | None:
-        return self._chunks[self._place(key) if self._starts else 0].get(key)
+        return self._chunks[self._place(key)].get(key)
 
     def update(self, changes: Mapping[Key, Node | None]) -> Entries:
         """Return a version with entries added, replaced or, where the value is None, removed."""

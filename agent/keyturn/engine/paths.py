@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from operator import attrgetter
 from typing import Any, NamedTuple
 from urllib.parse import quote as percent_encode
 
@@ -24,7 +23,6 @@ class Step(NamedTuple):
 
 Path = tuple[Step, ...]
 
-_MEMBER = attrgetter("member")
 _NAME = r"(?:([A-Za-z_][\w.-]*):)?([A-Za-z_][\w.-]*)"
 _STEP = re.compile(rf"/{_NAME}")
 _PREDICATE = re.compile(
@@ -74,11 +72,7 @@ def _format(
 
 def format_path(path: Path) -> str:
     """Return a path in JSON's form, such as `/module:top/list[name='a']/leaf`."""
-    return _format(path, _MEMBER, _text)
-
-
-def _text(leaf: SchemaNode, value: Any) -> str:
-    return leaf.type.text(value)
+    return _format(path, lambda node: node.member, lambda leaf, value: leaf.type.text(value))
 
 
 def format_resource(path: Path) -> str:

@@ -17,8 +17,7 @@ _MOST_ERRORS = 32
 
 
 def _edits(given: Parameters) -> list[Edit]:
-    named = given.value("default-operation")
-    default = Operation(named) if named else Operation.MERGE
+    default = Operation(given.value("default-operation", Operation.MERGE))
     return read_edits(given.schema, given.config(), default)
 
 

@@ -26,7 +26,7 @@ Members = Mapping[str, Any] | Callable[[], Mapping[str, Any]]
 
 def timestamp(seconds: float) -> str:
     """Return a time as a date-and-time in UTC."""
-    return datetime.fromtimestamp(seconds, UTC).isoformat()[:-6] + "Z"
+    return datetime.fromtimestamp(seconds, UTC).isoformat().replace("+00:00", "Z")
 
 
 @dataclass(frozen=True)
