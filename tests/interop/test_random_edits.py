@@ -19,7 +19,10 @@ from tests.support.restconf import DEPOT, JSON, XML
 
 @pytest.fixture
 def node(tmp_path):
-    with Node(tmp_path / "node", "--yang-dir", MODELS) as node:
+    """Started twice, so that what is judged is the schema from the cache."""
+    node = Node(tmp_path / "node", "--yang-dir", MODELS)
+    node.start().stop()
+    with node:
         yield node
 
 

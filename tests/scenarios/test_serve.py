@@ -161,7 +161,13 @@ def test_a_users_module_is_stored_and_validated_and_holds_on_to_its_chain(tmp_pa
 
 
 def test_a_start_imports_no_large_library_that_it_can_do_without(tmp_path):
-    with Node(tmp_path / "node", environment={"PYTHONPROFILEIMPORTTIME": "1"}) as node:
-        imported = {line.rpartition("|")[2].strip() for line in node.log.splitlines()}
+    environment = {"PYTHONPROFILEIMPORTTIME": "1", "XDG_CACHE_HOME": str(tmp_path)}
+
+    def imported(name):
+        with Node(tmp_path / name, environment=environment) as node:
+            return {line.rpartition("|")[2].strip() for line in node.log.splitlines()}
+
+    first, second = imported("first"), imported("second")
     spared = {"ncclient", "nornir", "prometheus_client", "pydantic", "pyroute2", "rich", "yaml"}
-    assert "asyncssh" in imported and not imported & spared
+    assert "asyncssh" in second and not (first | second) & spared
+    assert {"pyang", "importlib.metadata"} <= first - second

@@ -7,6 +7,7 @@ import pytest
 
 from keyturn.daemon.models import node_schema
 from keyturn.daemon.schema_cache import cached
+from keyturn.engine.compiler.loader import load_schema
 from tests.support.depot import depot_schema
 from tests.support.paths import needs_root
 
@@ -43,6 +44,49 @@ def test_the_nodes_schema_comes_back_the_same_without_the_compiler(folder, monke
     loaded = node_schema()
     assert loaded is not compiled and outline(loaded) == outline(compiled)
     assert (loaded / "key-chains-state").original is loaded / "ietf-key-chain:key-chains"
+
+
+def test_a_users_module_is_cached_until_it_is_edited_or_taken_away(folder, tmp_path, monkeypatch):
+    compiler = Mock(side_effect=lambda files, _: load_schema([], {}, files=files))
+    monkeypatch.setattr("keyturn.daemon.models._compile", compiler)
+    (models := tmp_path / "models").mkdir()
+
+    def save(name, leaf):
+        body = f'namespace "urn:{name}"; prefix {name}; leaf {leaf} {{ type string; }}'
+        (models / f"{name}.yang").write_text(f"module {name} {{ {body} }}")
+
+    def served():
+        return {leaf.member for leaf in node_schema([models]).root.children}, compiler.call_count
+
+    save("a", "one")
+    assert [served(), served()] == [({"a:one"}, 1)] * 2
+    save("a", "two")
+    save("b", "six")
+    assert served() == ({"a:two", "b:six"}, 2)
+    (models / "b.yang").unlink()
+    assert served() == ({"a:two"}, 3)
+
+
+def test_an_upgrade_is_compiled_anew(folder, tmp_path, monkeypatch):
+    compiler = Mock(return_value=depot_schema())
+    monkeypatch.setattr("keyturn.daemon.models._compile", compiler)
+    (code := tmp_path / "keyturn" / "engine").mkdir(parents=True)
+    (code / ".#lock.py").symlink_to("nowhere")
+    monkeypatch.setattr("keyturn.__path__", [str(code.parent)])
+    counts = []
+    for text in ("old", None, "newer", None):
+        if text:
+            (code / "types.py").write_text(text)
+        node_schema()
+        counts.append(compiler.call_count)
+    assert counts == [1, 1, 2, 2]
+
+
+def test_a_source_that_is_saved_while_it_is_compiled_leaves_no_entry(compiles, tmp_path):
+    source = tmp_path / "source"
+    cached([source], "", lambda: source.write_text("second") and depot_schema())
+    source.write_text("first")
+    assert compiles()
 
 
 def test_a_changed_source_or_variant_is_compiled_anew(compiles, folder, tmp_path):

@@ -1,6 +1,5 @@
 """keyturn's own YANG modules, and where to find the standard ones."""
 
-from importlib.metadata import distribution
 from pathlib import Path
 
 OWN_DIRECTORY = Path(__file__).parent
@@ -8,6 +7,8 @@ OWN_DIRECTORY = Path(__file__).parent
 
 def standard_directories() -> list[Path]:
     """Return the directories of IETF and IANA modules that pyang's wheel installs."""
+    from importlib.metadata import distribution  # Slow, and most starts of a node can spare it.
+
     pyang = distribution("pyang")
     found = {
         Path(str(pyang.locate_file(file.parent))).resolve()

@@ -1,8 +1,10 @@
 """The node's schema: the modules that its parts implement, and the user's own."""
 
+import os
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from functools import partial
-from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 
 import keyturn
@@ -42,22 +44,34 @@ def _user_files(directories: Sequence[Path]) -> list[Path]:
 
 def node_schema(yang_directories: Sequence[Path] = (), *, distinct_startup: bool = False) -> Schema:
     """Raises SchemaError."""
-    search_path, files = keyturn_models.search_path(), _user_files(yang_directories)
-    compile_schema = partial(_compile, search_path, files, distinct_startup)
-    if files:
-        return compile_schema()
-    sources = [file for directory in search_path for file in sorted(directory.glob("*.yang"))]
-    sources += sorted(Path(keyturn.__file__).parent.rglob("*.py"))
-    return cached(sources, f"{version('pyang')} {distinct_startup}", compile_schema)
+    files = _user_files(yang_directories)
+    sources = [*sorted(keyturn_models.OWN_DIRECTORY.glob("*.yang")), *files]
+    variant = f"{_installation()} {distinct_startup}"
+    return cached(sources, variant, partial(_compile, files, distinct_startup))
 
 
-def _compile(search_path: list[Path], files: list[Path], distinct_startup: bool) -> Schema:
+def _installation() -> list[tuple[str, int, int, int]]:
+    """Return what changes with keyturn's code, or with pyang, which brings the standard modules."""
+    pyang = find_spec("pyang")
+    files = [pyang.origin] if pyang and pyang.origin else []
+    for directory, below, names in os.walk(keyturn.__path__[0]):
+        below[:] = set(below) - {"__pycache__"}
+        files += [f"{directory}/{name}" for name in names if name.endswith(".py")]
+    facts = []
+    for file in sorted(files):
+        with suppress(OSError):  # An editor's lock is a link to nowhere.
+            its = os.stat(file)
+            facts.append((file, its.st_size, its.st_mtime_ns, its.st_ctime_ns))
+    return facts
+
+
+def _compile(files: list[Path], distinct_startup: bool) -> Schema:
     # Importing pyang takes a tenth of a second, which a start from the cache need not pay.
     from keyturn.engine.compiler.loader import load_schema
 
     startup = netconf.STARTUP_MODULES if distinct_startup else {}
     schema = load_schema(
-        search_path,
+        keyturn_models.search_path(),
         _merged([*(part.MODULES for part in _PARTS), startup]),
         files=files,
         is_secret=_is_secret,

@@ -10,11 +10,13 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from keyturn.daemon.method_cache import cached_methods
+
 _M_ARENA_MAX = -8
 
 
 def prepare_process() -> None:
-    """Call this before importing the rest. Garbage is not collected until `end_start_up`."""
+    """Set the process up, and import the node. Garbage is not collected until `end_start_up`."""
     gc.disable()
     os.umask(0o077)
     # Each link takes up to four sockets.
@@ -25,7 +27,9 @@ def prepare_process() -> None:
     # With an arena for each thread, glibc keeps what one large request freed from all others.
     with suppress(OSError, AttributeError):
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
-    _import_ssh()
+    with cached_methods():
+        _import_ssh()
+        importlib.import_module("keyturn.daemon.node")
 
 
 def _import_ssh() -> None:

@@ -33,7 +33,9 @@ class Library:
         # Read now, so that a client gets the text that was compiled whatever happens on disk.
         self._texts = {name: read_module_text(file) for (name, _), file in self.files.items()}
         facts = [(m.name, m.implemented, m.features) for m in schema.modules.values()]
-        digest = hashlib.sha256(repr((facts, self._texts, self._datastores)).encode())
+        digest = hashlib.sha256(repr((facts, self._datastores)).encode())
+        for text in self._texts.values():
+            digest.update(text.encode())
         self.content_id = digest.hexdigest()[:16]
         state.provide(schema.root, _TOPS, self._state)
 

@@ -9,24 +9,29 @@ from keyturn.engine.errors import quote
 from keyturn.engine.schema import Schema
 from keyturn.restconf.errors import HttpError
 from keyturn.restconf.messages import Request, Response
-from keyturn.restconf.openapi.document import document
-from keyturn.restconf.openapi.page import POLICY, index_page, module_page
 from keyturn.restconf.openapi.resources import Resource, resources
 from keyturn.restconf.query import parse_query
 
 
 class OpenApi:
-    """Each answer is made when it is asked for, off the event loop, one at a time."""
+    """Each answer is made when it is asked for, off the event loop, one at a time.
+
+    The code that makes it is imported then too, which spares the node's start.
+    """
 
     def __init__(self, schema: Schema) -> None:
         self._schema = schema
         self._one_at_a_time = asyncio.Lock()
 
     async def document(self, request: Request) -> Response:
+        from keyturn.restconf.openapi.document import document
+
         body = await self._make(request, lambda _, found: orjson.dumps(document(found)))
         return Response(200, body, b"application/json")
 
     async def page(self, request: Request) -> Response:
+        from keyturn.restconf.openapi.page import POLICY, index_page, module_page
+
         def render(module: str | None, found: list[Resource]) -> bytes:
             return (module_page(module, found) if module else index_page(found)).encode()
 
