@@ -78,6 +78,7 @@ async def _run(options: argparse.Namespace, directory: Path, stack: ExitStack) -
             await state.read_state(subject, keys, rounds)
             await state.read_during_load(subject, keys)
     if "growth" in parts:
+        growth.first_starts(directory, rounds)
         await growth.start_and_memory(subject, keys, options.edits, rounds)
         with keyturn_node(directory / "second") as large:
             await growth.scale(subject, large, keys, rounds)

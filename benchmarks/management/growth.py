@@ -1,13 +1,16 @@
 """Start-up, memory and the cost of an edit as the configuration grows."""
 
 import statistics
+import time
 from contextlib import closing
+from pathlib import Path
 
 from benchmarks.management.chains import Chains
 from benchmarks.management.server import server_at
 from benchmarks.management.subject import STATE, Subject
 from benchmarks.management.turns import in_turns
 from benchmarks.table import duration, rounded, row
+from tests.support.node import Node
 
 
 def _start_up(subject: Subject, label: str, limit: int, rounds: int) -> None:
@@ -15,6 +18,21 @@ def _start_up(subject: Subject, label: str, limit: int, rounds: int) -> None:
     row(
         f"Start to `keyturn ready`, {label}", duration(seconds), f"under {limit} s", seconds < limit
     )
+
+
+def first_starts(directory: Path, rounds: int) -> None:
+    """Each start makes its directory, its keys and a password hash."""
+
+    def start(number: int, cache: str) -> float:
+        environment = {"XDG_CACHE_HOME": str(directory / cache)}
+        began = time.perf_counter()
+        with Node(directory / f"new-{number}", environment=environment):
+            return time.perf_counter() - began
+
+    uncached = statistics.median(start(n, f"cache-{n}") for n in range(rounds))
+    seconds = statistics.median(start(rounds + n, "cache-0") for n in range(rounds))
+    row("Start to `keyturn ready`, in a new directory", duration(seconds), "under 1 s", seconds < 1)
+    row("The same, once after an installation, to compile the modules", duration(uncached))
 
 
 async def start_and_memory(subject: Subject, keys: int, edits: int, rounds: int) -> None:
