@@ -31,15 +31,10 @@ class WrongKey(StoreError):
     """The store was written under another storage key."""
 
 
-@contextmanager
-def _transaction(database: sqlite3.Connection) -> Iterator[None]:
+def _transaction(database: sqlite3.Connection) -> sqlite3.Connection:
+    """Begin one, for a `with` block to commit or roll back."""
     database.execute("BEGIN IMMEDIATE")
-    try:
-        yield
-        database.execute("COMMIT")
-    finally:
-        if database.in_transaction:
-            database.execute("ROLLBACK")
+    return database
 
 
 def _has_log(file: Path) -> bool:
