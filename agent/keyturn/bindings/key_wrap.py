@@ -123,7 +123,7 @@ class Rewrapper:
                 return None
         elif not (self._switched and untouched):
             return None
-        thread.pace.block()  # Wrapping is done in Python, a block at a time.
+        thread.pace.block()  # Older releases of cryptography wrap in Python, block by block.
         octets = read_secret(model, chain, key_id, key, self._old_kek) or b""
         if self._new_kek is not None:
             octets = aes_key_wrap_with_padding(self._new_kek.reveal(), octets)

@@ -94,7 +94,7 @@ class Writes:
         return await self.run(work)
 
     def _edited(self, session: Session, old: Node, edits: Sequence[Edit]) -> Node:
-        thread.pace.spend(len(edits))
+        thread.pace.spend(len(edits))  # For the access checks. Applying them is charged apart.
         access = self._access()
         new = apply_edits(old, access.admit_edits(session, old, edits))
         access.check_changes(session, old, new)
