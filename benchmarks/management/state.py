@@ -13,7 +13,7 @@ from benchmarks.management.chains import Chains
 from benchmarks.management.clients import Https, WrongAnswer
 from benchmarks.management.server import server_at
 from benchmarks.management.subject import STATE, Subject
-from benchmarks.management.turns import in_turns
+from benchmarks.management.turns import Sample, in_turns
 from benchmarks.table import duration, rounded, row
 from keyturn.demo.documents import CHAIN
 
@@ -67,16 +67,20 @@ async def read_state(subject: Subject, keys: int, rounds: int) -> None:
                 chains.check_state(body)
                 return seconds
 
-            first = await all_chains()
-            seconds = await in_turns({"all": all_chains, "config": server.get}, rounds)
-    ratio = seconds["all"] / seconds["config"]
-    row(
-        "GET of all `key-chains-state`",
-        f"{rounded(ratio)} times: {duration(seconds['all'])}; the first after a bulk load"
-        f" {duration(first)}",
-        "within 3 times `get-config`",
-        ratio <= 3,
-    )
+            async def after_a_load(read: Sample) -> float:
+                await server.load()
+                return await read()
+
+            reads: dict[str, Sample] = {"state": all_chains, "config": server.get}
+            firsts = {name: partial(after_a_load, read) for name, read in reads.items()}
+            for label, rivals in (
+                ("GET of all `key-chains-state`", reads),
+                ("The same, each as the first read after a bulk load", firsts),
+            ):
+                ours, config = (await in_turns(rivals, rounds)).values()
+                figure = f"{rounded(ours / config)} times: {duration(ours)} against"
+                target = "within 3 times `get-config`"
+                row(label, f"{figure} {duration(config)}", target, ours / config <= 3)
 
 
 async def read_during_load(subject: Subject, keys: int) -> None:

@@ -1,6 +1,5 @@
 """The state of key chains and their keys."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,8 +36,8 @@ class ChainState:
         self._clock = model.chain / "keyturn-key-chain:clock"
         self._send_key = model.chain / "keyturn-key-chain:send-key-id"
         self._check_value = model.key / "keyturn-key-chain:check-value"
-        names = ("send-lifetime-active", "accept-lifetime-active")
-        self._lifetime_leaves = tuple(model.key / name for name in names)
+        self._send_active = model.key / "send-lifetime-active"
+        self._accept_active = model.key / "accept-lifetime-active"
         names_of_use = (
             "packets-sent",
             "packets-accepted",
@@ -48,6 +47,7 @@ class ChainState:
             "last-accepted",
         )
         self._usage_leaves = tuple(model.key / f"keyturn-key-chain:{n}" for n in names_of_use)
+        self._never_used = self._use(_UNUSED, None)
 
     def register(self, state: StateProviders) -> None:
         chain, key = self._model.chain, self._model.key
@@ -55,7 +55,7 @@ class ChainState:
         state.provide(chain, [leaf.qualified for leaf in present], self._present)
         future = ("next-send-key-id", "next-change", "problem")
         state.provide(chain, [f"keyturn-key-chain:{name}" for name in future], self._future)
-        leaves = (*self._lifetime_leaves, self._check_value, *self._usage_leaves)
+        leaves = (self._send_active, self._accept_active, self._check_value, *self._usage_leaves)
         state.provide(key, [leaf.qualified for leaf in leaves], self._key)
 
     def forget(self, name: str) -> None:
@@ -99,28 +99,32 @@ class ChainState:
             self._outlooks[chain.name] = known
         return known.node
 
-    def _usage(self, cursor: Cursor, chain: str) -> Mapping[int, KeyUsage]:
-        memo = cursor.view.memo
-        usage: Mapping[int, KeyUsage] | None = memo.get((KeyUsage, chain))
-        if usage is None:
-            usage = memo[KeyUsage, chain] = self._router.key_usage(chain)
-        return usage
+    def _history(self, cursor: Cursor) -> tuple[KeyChain, dict[int, Node]]:
+        """Return a chain, and the leaves that tell the use of each key that has had any."""
+        memo, name = cursor.view.memo, (KeyUsage, cursor.key)
+        known: tuple[KeyChain, dict[int, Node]] | None = memo.get(name)
+        if known is None:
+            chain = self._configured(cursor).chain
+            usage, first = self._router.key_usage(chain.name), self._notes.sent(chain.name).first
+            used = {n: self._use(usage.get(n, _UNUSED), first.get(n)) for n in {*usage, *first}}
+            known = memo[name] = chain, used
+        return known
+
+    def _use(self, use: KeyUsage, first_sent: float | None) -> Node:
+        counts = (use.packets_sent, use.packets_accepted, use.packets_rejected)
+        times = map(timestamp, (first_sent, use.last_sent, use.last_accepted))
+        values = zip(self._usage_leaves, (*counts, *times), strict=True)
+        return Node({leaf: value for leaf, value in values if value is not None})
 
     def _key(self, cursor: Cursor) -> Node:
         assert cursor.parent is not None and cursor.key is not None
-        chain, now = self._configured(cursor.parent).chain, cursor.view.now
+        (chain, used), now = self._history(cursor.parent), cursor.view.now
         key = chain.keys[cursor.key[0]]
-        use = self._usage(cursor, chain.name).get(key.id, _UNUSED)
-        active = (now in key.send and not key.revoked, now in chain.accept_lifetime(key))
-        node = Node(zip(self._lifetime_leaves, active, strict=True))
+        node = Node(used.get(key.id, self._never_used))
+        node[self._send_active] = now in key.send and not key.revoked
+        node[self._accept_active] = now in chain.accept_lifetime(key)
         if key.secret:
             node[self._check_value] = key.secret.check_value.hex(":")
-        counts = (use.packets_sent, use.packets_accepted, use.packets_rejected)
-        first_sent = self._notes.sent(chain.name).first.get(key.id)
-        times = tuple(map(timestamp, (first_sent, use.last_sent, use.last_accepted)))
-        for leaf, value in zip(self._usage_leaves, counts + times, strict=True):
-            if value is not None:
-                node[leaf] = value
         return node
 
 

@@ -9,7 +9,7 @@ from lxml import etree
 
 from keyturn.engine.codec.xml_reader import parse_xml, split_tag
 from keyturn.engine.entries import KeptEntries
-from keyturn.engine.schema import ANYDATA, LEAF, LEAF_LIST, LIST, Schema, SchemaNode
+from keyturn.engine.schema import ANYDATA, CONTAINER, LEAF, LEAF_LIST, LIST, Schema, SchemaNode
 from keyturn.engine.tree import Annotated, AnyData, Node, keeps_encoding
 
 
@@ -46,7 +46,9 @@ class JsonWriter:
             if value is None:
                 continue
             if child.kind is LEAF and type(value) is not Annotated:
-                members[child.member] = child.type.to_json(value)
+                members[child.member] = value if type(value) is str else child.type.to_json(value)
+            elif child.kind is CONTAINER and type(value) is Node:
+                members[child.member] = self.object(child, value)
             else:
                 self._add(members, child.member, child, value)
         return members
