@@ -167,6 +167,19 @@ def test_the_rows_of_a_bulk_load_take_little_more_memory_than_their_text():
     assert len(rows) == 1101 and peak < 4 * sum(len(name) + len(body) for name, body in rows)
 
 
+@pytest.mark.parametrize(("count", "length", "lifetimes"), [(30, 10, 10), (1, 1200, 1200)])
+def test_a_start_reads_equal_lifetimes_once_and_shares_no_secret(count, length, lifetimes):
+    stored = tree(chains(count, length))
+    rows = sorted(store.changed_rows(NOTHING, stored), key=lambda row: len(row[0]))
+    loaded = store.read_rows(schema(), rows)
+    assert dict(store.changed_rows(NOTHING, loaded)) == dict(rows)
+    keys = schema() / "ietf-key-chain:key-chains/key-chain/key"
+    entries = loaded[keys.parent.parent][keys.parent].values()
+    found = [each for entry in entries for each in entry[keys].values()]
+    assert len({id(each[keys / "lifetime"]) for each in found}) == lifetimes
+    assert len({id(each[keys / "key-string"]) for each in found}) == count * length
+
+
 def test_an_edit_writes_one_row_and_the_next_full_read_encodes_one_chain(tmp_path):
     async def scenario():
         async with node_with(tmp_path / "node", chains(300, 10)) as node:

@@ -24,6 +24,7 @@ from keyturn.engine.tree import NOTHING, AnyData, Node, key_of
 
 Row = tuple[bytes, bytes | None]
 """A name and a body; no body deletes the row."""
+_MOST_SHARED = 512
 
 
 def _has_rows(schema: SchemaNode) -> bool:
@@ -123,6 +124,27 @@ def _add_below(
 
 
 class _RowReader(JsonReader):
+    """Entries tend to repeat their containers. Equal ones are checked once, and become one node."""
+
+    def __init__(self, schema: Schema) -> None:
+        super().__init__(schema)
+        # One with a list is written to when the rows of its entries come.
+        self._shared: dict[SchemaNode, dict[bytes, Node]] = {
+            child: {}
+            for parent in filter(_has_rows, schema.root.walk())
+            for child in parent.children
+            if child.kind is CONTAINER and not (child.has_list or child.has_secret or child.secret)
+        }
+
+    def container(self, schema: SchemaNode, given: Any) -> Node:
+        if (known := self._shared.get(schema)) is None:
+            return super().container(schema, given)
+        if (node := known.get(text := json_to_keep(given))) is None:
+            if len(known) >= _MOST_SHARED:
+                known.clear()
+            node = known[text] = super().container(schema, given)
+        return node
+
     def anydata(self, schema: SchemaNode, given: Any) -> AnyData:
         return AnyData(xml=given.get("xml"), json=given.get("json"))
 
