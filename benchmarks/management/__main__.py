@@ -76,7 +76,7 @@ async def _run(options: argparse.Namespace, directory: Path, stack: ExitStack) -
             await comparison.against_floors(subject.netconf, keys, directory, rounds)
         if "state" in parts:
             await state.read_state(subject, keys, rounds)
-            await state.read_during_load(subject, keys)
+            await state.read_during_load(subject, keys, rounds)
     if "growth" in parts:
         growth.first_starts(directory, rounds)
         await growth.start_and_memory(subject, keys, options.edits, rounds)

@@ -83,9 +83,10 @@ async def read_state(subject: Subject, keys: int, rounds: int) -> None:
                 row(label, f"{figure} {duration(config)}", target, ours / config <= 3)
 
 
-async def read_during_load(subject: Subject, keys: int) -> None:
-    """Each reader asks again as soon as it has its answer."""
+async def read_during_load(subject: Subject, keys: int, rounds: int) -> None:
+    """Each reader asks again as soon as it has its answer. The reads of all rounds count."""
     watched, bulk = Chains(10 * READERS, "watched-"), Chains(keys)
+    loads: list[float] = []
     waits: list[float] = []
     answers: list[tuple[bytes, str]] = []
 
@@ -101,22 +102,26 @@ async def read_during_load(subject: Subject, keys: int) -> None:
         server_at(subject.netconf, bulk) as server,
     ):
         await other.load()
-        clients = [await subject.restconf() for _ in range(READERS)]
-        for client in clients:
-            await client.get(f"{STATE}/key-chain={watched.middle}")
-        subject.hello_gaps()
-        await asyncio.sleep(1.1)
-        loading = asyncio.create_task(server.load())
-        await asyncio.gather(loading, *map(keep_reading, clients, watched.names))
-        await asyncio.sleep(1.1)
-        gap = max(subject.hello_gaps())
-    for body, name in answers:
-        watched.check_state(body, name)
+        gap = 0.0
+        for _ in range(rounds):
+            await server.unload()
+            clients = [await subject.restconf() for _ in range(READERS)]
+            for client in clients:
+                await client.get(f"{STATE}/key-chain={watched.middle}")
+            subject.hello_gaps()
+            await asyncio.sleep(1.1)
+            loading = asyncio.create_task(server.load())
+            await asyncio.gather(loading, *map(keep_reading, clients, watched.names))
+            loads.append(loading.result())
+            await asyncio.sleep(1.1)
+            gap = max(gap, *subject.hello_gaps())
+            while answers:
+                watched.check_state(*answers.pop())
     slow = statistics.quantiles(waits, n=100, method="inclusive")[-1]
     row(
         f"{READERS} clients read state while one loads {keys:,} keys",
         f"99% of {len(waits):,} reads within {duration(slow)}; the load takes"
-        f" {duration(loading.result())}; hellos at most {duration(gap)} apart",
+        f" {duration(statistics.median(loads))}; hellos at most {duration(gap)} apart",
         "under 100 ms; no late hello",
         slow < 0.1 and gap < _LATE_HELLO,
     )
