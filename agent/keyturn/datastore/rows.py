@@ -136,13 +136,13 @@ class _RowReader(JsonReader):
             if child.kind is CONTAINER and not (child.has_list or child.has_secret or child.secret)
         }
 
-    def container(self, schema: SchemaNode, given: Any) -> Node:
+    def value(self, schema: SchemaNode, given: Any) -> Any:
         if (known := self._shared.get(schema)) is None:
-            return super().container(schema, given)
+            return super().value(schema, given)
         if (node := known.get(text := json_to_keep(given))) is None:
             if len(known) >= _MOST_SHARED:
                 known.clear()
-            node = known[text] = super().container(schema, given)
+            node = known[text] = super().value(schema, given)
         return node
 
     def anydata(self, schema: SchemaNode, given: Any) -> AnyData:

@@ -100,9 +100,8 @@ class JsonReader:
             return self._leaf(schema, given)
         if schema.kind is ANYDATA:
             return self.anydata(schema, given)
-        if schema.kind is CONTAINER:
-            return self.container(schema, given)
-        thread.pace.spend(1)
+        if schema.kind is LIST:
+            thread.pace.spend(1)
         try:
             node = self.node(schema, given)
         except YangError as error:
@@ -111,12 +110,6 @@ class JsonReader:
             if leaf not in node:
                 raise reading.missing_key(schema, leaf)
         return node
-
-    def container(self, schema: SchemaNode, given: Any) -> Node:
-        try:
-            return self.node(schema, given)
-        except YangError as error:
-            raise reading.below(error, schema) from None
 
     def anydata(self, schema: SchemaNode, given: Any) -> AnyData:
         try:
@@ -161,14 +154,11 @@ class JsonReader:
             kind = child.kind
             if kind is LEAF:
                 node[child] = self._leaf(child, given)
-            elif kind is CONTAINER:
-                if (inner := self.container(child, given)) or child.presence:
-                    node[child] = inner
             elif kind is LIST or kind is LEAF_LIST:
                 if items := self.entries(child, given):
                     node[child] = reading.collect(child, items)
-            else:
-                node[child] = self.value(child, given)
+            elif (value := self.value(child, given)) or kind is not CONTAINER or child.presence:
+                node[child] = value
         if schema.choices and len(node) > 1:
             reading.check_cases(node)
         return node
