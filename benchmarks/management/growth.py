@@ -13,8 +13,8 @@ from benchmarks.table import duration, rounded, row
 from tests.support.node import Node
 
 
-def _start_up(subject: Subject, label: str, limit: int, rounds: int) -> None:
-    seconds = statistics.median(subject.restart() for _ in range(rounds))
+def _start_up(label: str, limit: int, starts: list[float]) -> None:
+    seconds = statistics.median(starts)
     row(
         f"Start to `keyturn ready`, {label}", duration(seconds), f"under {limit} s", seconds < limit
     )
@@ -30,13 +30,12 @@ def first_starts(directory: Path, rounds: int) -> None:
             return time.perf_counter() - began
 
     uncached = statistics.median(start(n, f"cache-{n}") for n in range(rounds))
-    seconds = statistics.median(start(rounds + n, "cache-0") for n in range(rounds))
-    row("Start to `keyturn ready`, in a new directory", duration(seconds), "under 1 s", seconds < 1)
+    _start_up("in a new directory", 1, [start(rounds + n, "cache-0") for n in range(rounds)])
     row("The same, once after an installation, to compile the modules", duration(uncached))
 
 
 async def start_and_memory(subject: Subject, keys: int, edits: int, rounds: int) -> None:
-    _start_up(subject, "with one key", 1, rounds)
+    _start_up("with one key", 1, [subject.restart() for _ in range(rounds)])
     chains, empty = Chains(keys), subject.megabytes()
     with subject.adjacency_held():
         async with server_at(subject.netconf, chains, keep=True) as server:
@@ -52,7 +51,7 @@ async def start_and_memory(subject: Subject, keys: int, edits: int, rounds: int)
             await server.get()
             grown = subject.megabytes() - loaded
             row(f"Memory after {edits:,} more edits", f"{grown:+.1f} MB", "flat", grown < 5)
-    _start_up(subject, f"with {keys:,} keys", 2, rounds)
+    _start_up(f"with {keys:,} keys", 2, [subject.restart() for _ in range(rounds)])
     async with server_at(subject.netconf, chains) as server:
         await server.get()
         await server.load()
