@@ -19,14 +19,15 @@ def manager():
 
 
 @pytest.fixture
-def server(tmp_path, manager):
+def server(tmp_path):
     with DepotServer(tmp_path) as server:
-        server.call(server.netconf.call_home, *manager.getsockname())
         yield server
 
 
 def test_a_call_is_made_again_until_it_is_answered_and_after_each_session(server, manager, caplog):
-    wait_until(lambda: any("cannot call" in str(r) for r in all_records(caplog)))
+    # Not in a fixture: pytest captures nothing that is logged between set-up and the test.
+    server.call(server.netconf.call_home, *manager.getsockname())
+    wait_until(lambda: "cannot call" in caplog.text, "a warning")
     manager.listen()
     client = server.connect(sock=manager.accept()[0])
     client.edit("<name>north</name>")
@@ -34,12 +35,9 @@ def test_a_call_is_made_again_until_it_is_answered_and_after_each_session(server
     assert server.connect(sock=manager.accept()[0]).depot() == "<name>north</name>"
 
 
-def all_records(caplog):
-    return [*caplog.get_records("setup"), *caplog.records]
-
-
 def test_the_called_client_sees_the_host_key_and_must_still_log_in(server, manager):
     manager.listen()
+    server.call(server.netconf.call_home, *manager.getsockname())
     with pytest.raises(paramiko.AuthenticationException):
         server.connect(sock=manager.accept()[0], password="wrong")
     called, calling = server.connect(sock=manager.accept()[0]), server.connect()
