@@ -41,7 +41,7 @@ def test_the_wheel_holds_the_three_packages_whole_and_nothing_else(built):
         packed = {name for name in archive.namelist() if ".dist-info/" not in name}
     assert packed == {
         str(file.relative_to(root))
-        for root in (ROOT / "agent", ROOT / "datapath", ROOT / "yang")
+        for root in (ROOT / "agent", ROOT / "common", ROOT / "datapath", ROOT / "yang")
         for file in root.rglob("*")
         if file.is_file() and "__pycache__" not in file.parts
     }

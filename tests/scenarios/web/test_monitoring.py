@@ -93,7 +93,7 @@ def test_prometheus_accepts_the_metrics_and_the_rules(scraped):
 
 @needs_program("promtool")
 def test_each_alert_fires_for_its_case_alone():
-    cases = ROOT / "tests" / "scenarios" / "alert_cases.yaml"
+    cases = ROOT / "tests" / "scenarios" / "web" / "alert_cases.yaml"
     subprocess.run([find_program("promtool"), "test", "rules", cases], check=True)
 
 
