@@ -3,13 +3,14 @@
 Nothing here does I/O or reads a clock. A time is seconds since 1970 in UTC, as `time.time()` gives.
 """
 
+from keyturn_common.times import format_time, parse_time
+
 from .algorithms import Algorithm, Fingerprinter
 from .chain import KeyChain, LastKeyExpiry, Selection
 from .key import Key, Secret
 from .lifetime import ALWAYS, NEVER, Lifetime
 from .problems import Problem, ProblemKind, find_problems
 from .schedule import SendPeriod, next_send_period, send_schedule
-from .times import format_time, parse_time
 
 __all__ = [
     "ALWAYS",

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Self
 
-from .times import shifted
+from keyturn_common.times import shifted
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from enum import Enum
 from math import inf
 
+from keyturn_common.times import format_time
+
 from .algorithms import Algorithm
 from .chain import KeyChain
 from .key import Key
 from .schedule import SendPeriod
-from .times import format_time
 
 _IDS_NAMED = 5
 

@@ -1,0 +1,1 @@
+"""Helpers that every layer uses. Private: extend keyturn through `keyturn.api`."""

@@ -1,0 +1,38 @@
+"""Reads the files that people name. Every read has a limit."""
+
+from pathlib import Path
+
+import webencodings
+
+KIB, MIB = 1 << 10, 1 << 20
+
+
+class UnreadableFile(Exception):
+    """The message names the file and the cause, and quotes none of the content."""
+
+
+def read_bytes(file: Path, limit: int) -> bytes:
+    """Return all of a file, pipe or device that gives at most `limit` bytes."""
+    try:
+        with file.open("rb") as stream:
+            content = stream.read(limit + 1)
+    except OSError as error:
+        raise UnreadableFile(f"{file} cannot be read: {error.strerror}") from None
+    if len(content) > limit:
+        size = f"{limit // MIB} MiB" if limit % MIB == 0 else f"{limit:,} bytes"
+        raise UnreadableFile(f"{file} is larger than {size}")
+    return content
+
+
+def decode(content: bytes, name: object) -> str:
+    """Return the text of UTF-8, or of UTF-16 with a byte order mark. `name` is for the error."""
+    try:
+        text: str = webencodings.decode(content, webencodings.UTF8, errors="strict")[0]
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise UnreadableFile(f"{name}, line {line}: this is not {error.encoding.upper()}") from None
+    return text
+
+
+def read_text(file: Path, limit: int) -> str:
+    return decode(read_bytes(file, limit), file)
