@@ -19,8 +19,8 @@ from pathlib import Path
 import yaml
 
 from benchmarks.table import duration, heading, rounded, row
-from tests.support.fleet import common_keys, harm, wait_for_hellos
-from tests.support.lab import Lab
+from harness.fleet import common_keys, harm, wait_for_hellos
+from harness.lab import Lab
 
 SECONDS, PROJECTED = 20, 10_000
 POD = 10

@@ -19,8 +19,8 @@ from typing import Any
 import yaml
 
 from benchmarks.table import duration, heading, rounded, row
-from tests.support.lab import Lab
-from tests.support.waiting import wait_until
+from harness.lab import Lab
+from harness.waiting import wait_until
 
 TOPS = ("top1", "top2")
 PODS = {("spine1", "spine2"): ("leaf1", "leaf2"), ("spine3", "spine4"): ("leaf3", "leaf4")}

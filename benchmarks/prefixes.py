@@ -25,10 +25,10 @@ from typing import Any
 import yaml
 
 from benchmarks.table import duration, heading, rounded, row
-from tests.support import rift_python
-from tests.support.commands import keyturn
-from tests.support.node import Node
-from tests.support.rift_rigs import namespace
+from harness import rift_python
+from harness.commands import keyturn
+from harness.namespaces import namespace
+from harness.node import Node
 
 #: Seconds after which a program is taken to be unable to converge.
 PATIENCE = 20

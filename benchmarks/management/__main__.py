@@ -14,8 +14,8 @@ from benchmarks.management import comparison, growth, state
 from benchmarks.management.clients import Address, WrongAnswer
 from benchmarks.management.subject import keyturn_node
 from benchmarks.table import heading
-from tests.support import netconfd
-from tests.support.paths import find_program
+from harness import netconfd
+from harness.paths import find_program
 
 _PEER = re.compile(r"([^=]+)=(.+)@\[?([^\]]+)\]?:(\d+)")
 _PARTS = ("netconf", "state", "growth")

@@ -10,7 +10,7 @@ from benchmarks.management.server import server_at
 from benchmarks.management.subject import STATE, Subject
 from benchmarks.management.turns import in_turns
 from benchmarks.table import duration, rounded, row
-from tests.support.node import Node
+from harness.node import Node
 
 
 def _start_up(label: str, limit: int, starts: list[float]) -> None:

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.management.clients import Address, Https, WrongAnswer
+from harness.node import Node
+from harness.waiting import wait_until
 from keyturn.demo import documents
 from keyturn.demo.node import HOST
 from keyturn.lab.ports import free_ports
-from tests.support.node import Node
-from tests.support.waiting import wait_until
 
 STATE = "/restconf/data/ietf-key-chain:key-chains-state"
 _SO_TIMESTAMP = 29

@@ -13,8 +13,8 @@ from benchmarks.management.chains import Chains
 from benchmarks.management.clients import Netconf
 from benchmarks.packets.served import KEYS, Served, with_neighbor
 from benchmarks.table import row
-from tests.support.rift_neighbor import HOST
-from tests.support.rift_wire import wrap
+from harness.rift_neighbor import HOST
+from harness.rift_wire import wrap
 
 _RATE, _SECONDS = 20_000, 10
 

@@ -3,7 +3,7 @@
 import resource
 import threading
 import time
-from dataclasses import replace
+from ipaddress import ip_address
 from math import inf
 from pathlib import Path
 from random import Random
@@ -11,29 +11,30 @@ from typing import Any, Self
 
 from benchmarks.packets.served import KEYS, RIFT, SELECTION, serving
 from benchmarks.table import row
+from harness.rift_neighbor import node_configuration
 from keyturn.lab.ports import free_ports
+from keyturn_datapath.keychain import Algorithm, Key, KeyChain, Secret
 from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.config import InterfaceConfig, KeySelection, NodeConfig, Transport
 from keyturn_datapath.rift.node import Node
 from keyturn_datapath.runtime.network import Network
-from tests.support.fabric import key, keyed
-from tests.support.rift_neighbor import node_configuration
-from tests.support.rift_rigs import LOOPBACK
 
+_LOOPBACK = (ip_address("127.0.0.1"),)
 _LINKS, _LEAVES = 256, 32
 _SETTLING, _WATCHING = 15, 20
 
 
 def _leaf(index: int, ports: list[list[int]], active_key: int) -> NodeConfig:
     interfaces = tuple(
-        InterfaceConfig(f"e{rx}", transport=Transport(None, LOOPBACK, LOOPBACK, rx, tx, flood))
+        InterfaceConfig(f"e{rx}", transport=Transport(None, _LOOPBACK, _LOOPBACK, rx, tx, flood))
         for tx, rx, _, flood in ports[index::_LEAVES]
     )
-    config: NodeConfig = keyed(
-        NodeConfig(2 + index, None, 0, interfaces=interfaces), *(key(*each) for each in KEYS)
-    )
+    keys = (Key(each.id, Algorithm(each.algorithm), Secret(each.secret.encode())) for each in KEYS)
+    chains = {"rift": KeyChain.of("rift", keys)}
     selection = KeySelection("rift", active_key, frozenset({1, 2}))
-    return replace(config, outer=selection, origin=selection)
+    return NodeConfig(
+        2 + index, None, 0, interfaces=interfaces, chains=chains, outer=selection, origin=selection
+    )
 
 
 class _Leaves:

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.management.clients import Address
+from harness.node import Node
+from harness.rift_neighbor import HOST, Neighbor
+from harness.rift_wire import WireKey
+from harness.waiting import wait_until
 from keyturn.lab.ports import free_ports
-from tests.support.node import Node
-from tests.support.rift_neighbor import HOST, Neighbor
-from tests.support.rift_wire import WireKey
-from tests.support.waiting import wait_until
 
 RIFT = "/restconf/data/keyturn-rift:rift"
 KEYS = (WireKey(1, "the first secret"), WireKey(2, "the second secret"))

@@ -2,9 +2,9 @@
 
 import pytest
 
+from harness.paths import ROOT
+from harness.waiting import wait_until
 from tests.support.netconf import IETF, get, get_schema, hello, lock, rpc, text, texts
-from tests.support.paths import ROOT
-from tests.support.waiting import wait_until
 
 MONITORING = f"{IETF}netconf-monitoring"
 

@@ -2,8 +2,8 @@
 
 import pytest
 
+from harness.waiting import wait_until
 from tests.support.netconf import DepotServer, edit_config, in_depot, lock, text
-from tests.support.waiting import wait_until
 
 OLD, NEW, NEWER = (f"<name>{name}</name>" for name in ("old", "new", "newer"))
 PERSIST, PERSIST_ID = "<persist>IQ,d4668</persist>", "<persist-id>IQ,d4668</persist-id>"

@@ -2,8 +2,8 @@
 
 import pytest
 
+from harness.waiting import wait_until
 from tests.support.netconf import copy_config, edit_config, in_depot, lock, text, unlock
-from tests.support.waiting import wait_until
 
 NAME = "<name>north</name>"
 both = pytest.mark.parametrize("target", ["running", "candidate"])

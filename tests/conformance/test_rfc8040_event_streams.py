@@ -6,11 +6,11 @@ from contextlib import ExitStack
 import pytest
 from lxml import etree
 
+from harness.waiting import wait_until
 from keyturn.operations.events import timestamp
 from keyturn.restconf.limits import Limits
 from tests.support.depot import NAMESPACE
 from tests.support.restconf import DATA, DEPOT, JSON, error_of, listening, notification, serving
-from tests.support.waiting import wait_until
 
 STREAM = "/streams/NETCONF/json"
 

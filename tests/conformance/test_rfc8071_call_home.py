@@ -5,8 +5,8 @@ import socket
 import paramiko
 import pytest
 
+from harness.waiting import wait_until
 from tests.support.netconf import DEADLINE, DepotServer
-from tests.support.waiting import wait_until
 
 
 @pytest.fixture

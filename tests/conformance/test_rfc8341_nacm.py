@@ -4,12 +4,12 @@ import re
 
 import pytest
 
+from harness.node import PASSWORD, Node
+from harness.waiting import wait_until
 from tests.support.keyed import chain, key, link_ends, rift
 from tests.support.netconf import IETF, Client, bare, edit_config, get_config, text, texts
-from tests.support.node import PASSWORD, Node
 from tests.support.owner import CHAINS, DATA, USERS, member, patch, stored_keys, write
 from tests.support.restconf import listening, notification
-from tests.support.waiting import wait_until
 
 NACM = f"{DATA}/ietf-netconf-acm:nacm"
 KEY = f"{CHAINS}/key-chain=c/key=1"

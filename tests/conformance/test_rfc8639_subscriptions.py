@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from harness.waiting import wait_until
 from keyturn.operations.events import timestamp
 from keyturn.subscriptions.service import MOST_PER_USER
 from tests.support.depot import NAMESPACE
@@ -17,7 +18,6 @@ from tests.support.netconf import (
     text,
     texts,
 )
-from tests.support.waiting import wait_until
 
 STREAM = "<stream>NETCONF</stream>"
 MISSING = "ietf-subscribed-notifications:no-such-subscription"

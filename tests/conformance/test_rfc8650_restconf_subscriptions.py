@@ -3,9 +3,9 @@
 import pytest
 from lxml import etree
 
+from harness.waiting import wait_until
 from tests.support.depot import NAMESPACE
 from tests.support.restconf import DATA, DEPOT, XML, error_of, listening, notification, serving
-from tests.support.waiting import wait_until
 
 BASE = "ietf-subscribed-notifications"
 PUSH = "ietf-yang-push"

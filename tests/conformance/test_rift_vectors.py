@@ -8,6 +8,11 @@ from random import Random
 import dpkt
 import pytest
 
+from harness.node import Node as Served
+from harness.paths import SHARED, needs_shared
+from harness.rift_neighbor import Neighbor
+from harness.rift_wire import WireKey
+from harness.waiting import wait_until
 from keyturn.lab.ports import free_ports
 from keyturn_datapath.keychain import KeyChain
 from keyturn_datapath.rift import envelope, inspection
@@ -23,11 +28,6 @@ from keyturn_datapath.rift.link import Device
 from keyturn_datapath.rift.node import Node
 from keyturn_datapath.rift.prefix import Prefix
 from tests.support.fabric import key
-from tests.support.node import Node as Served
-from tests.support.paths import SHARED, needs_shared
-from tests.support.rift_neighbor import Neighbor
-from tests.support.rift_wire import WireKey
-from tests.support.waiting import wait_until
 
 pytestmark = needs_shared
 RIFT = "/restconf/data/keyturn-rift:rift"

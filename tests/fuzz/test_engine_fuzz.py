@@ -4,6 +4,7 @@ import json
 import random
 import re
 
+from harness.paths import LONG
 from keyturn.engine.codec.json_reader import JsonReader, parse_json
 from keyturn.engine.codec.xml_edit import read_edits
 from keyturn.engine.codec.xml_reader import NETCONF, XmlReader, parse_xml
@@ -17,7 +18,6 @@ from keyturn.engine.view import Defaults, View
 from keyturn.engine.xpath.expression import XPath
 from keyturn.engine.xpath.syntax import ARITY, Axis
 from tests.support.depot import depot_schema, from_json, to_json
-from tests.support.paths import LONG
 
 ROUNDS = 200_000 if LONG else 2500
 SCHEMA = depot_schema()

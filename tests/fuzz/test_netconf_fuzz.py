@@ -8,6 +8,7 @@ from itertools import pairwise
 import pytest
 from lxml import etree
 
+from harness.paths import LONG
 from keyturn.netconf.framing import Decoder, FramingError, Skipped, frame
 from tests.support.netconf import (
     IETF,
@@ -27,7 +28,6 @@ from tests.support.netconf import (
     subscribed,
     unlock,
 )
-from tests.support.paths import LONG
 
 ROUNDS = 200_000 if LONG else 3000
 NOISE = [

@@ -10,8 +10,8 @@ from http.client import HTTPResponse
 import pytest
 from lxml import etree
 
+from harness.paths import LONG
 from tests.support.depot import NAMESPACE
-from tests.support.paths import LONG
 from tests.support.restconf import DATA, DEPOT, JSON, VALUES, XML, serving
 
 ROUNDS = 150_000 if LONG else 2500

@@ -4,10 +4,10 @@ from random import Random
 
 import pytest
 
+from harness.paths import LONG
 from keyturn_datapath.rift import counters, envelope
 from keyturn_datapath.rift.codec import decode, encode
 from tests.support.fabric import key
-from tests.support.paths import LONG
 from tests.support.rift_rigs import advertised, line, prefixes, sealed
 
 SEEDS = range(100 if LONG else 2)

@@ -5,6 +5,7 @@ import random
 import re
 from dataclasses import replace
 
+from harness.paths import LONG, find_program
 from keyturn.bindings.rift_config import ConfiguredRift, RiftReader
 from keyturn.engine.validation import Validator
 from keyturn.lab.configuration import configuration_of
@@ -15,7 +16,6 @@ from keyturn.lab.transports import as_in_the_file, on_free_ports
 from keyturn_datapath.keychain import KeyChain
 from keyturn_datapath.rift.checks import Change, check_config
 from tests.support.keyed import schema, tree
-from tests.support.paths import LONG, find_program
 
 ROUNDS = 30_000 if LONG else 1000
 SEED = """\

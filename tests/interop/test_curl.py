@@ -6,10 +6,10 @@ import subprocess
 
 import pytest
 
+from harness.node import Node
+from harness.paths import needs_program
 from tests.support.docs import code_blocks
 from tests.support.keyed import chain, key
-from tests.support.node import Node
-from tests.support.paths import needs_program
 from tests.support.restconf import DATA, JSON, notification
 
 pytestmark = needs_program("curl")

@@ -14,14 +14,14 @@ from pathlib import Path
 import dpkt
 import pytest
 
+from harness.commands import keyturn
+from harness.namespaces import namespace, veth
+from harness.node import Node
+from harness.paths import find_program, needs_program, needs_root
+from harness.waiting import wait_until
 from keyturn_datapath.keychain import NEVER, format_time
 from tests.support import keyed
-from tests.support.commands import keyturn
 from tests.support.exports import during, exported, key
-from tests.support.node import Node
-from tests.support.paths import find_program, needs_program, needs_root
-from tests.support.rift_rigs import namespace, veth
-from tests.support.waiting import wait_until
 
 CHAINS = "ietf-key-chain:key-chains"
 RIPD = "/usr/lib/frr/ripd"

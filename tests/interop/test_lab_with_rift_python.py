@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.support.lab import Lab, chain_topology
-from tests.support.paths import find_program, needs_program, needs_root
-from tests.support.waiting import wait_until
+from harness.lab import Lab, chain_topology
+from harness.paths import find_program, needs_program, needs_root
+from harness.waiting import wait_until
 
 CHECKOUT = os.environ.get("KEYTURN_RIFT_PYTHON")
 

@@ -7,11 +7,11 @@ import pytest
 from lxml import etree
 from ncclient.operations import RPCError
 
+from harness.node import Node
+from harness.paths import needs_program
 from keyturn.lab.ports import free_ports
 from tests.support.keyed import chain, in_seconds, key, span
 from tests.support.netconf import NC, create_subscription, text, write_key
-from tests.support.node import Node
-from tests.support.paths import needs_program
 from tests.support.recipes import CHAINS, Operator, recipe
 
 SENDS_KEY_1 = re.compile(r"<send-key-id[^>]*>1</send-key-id>")

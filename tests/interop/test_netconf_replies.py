@@ -5,6 +5,9 @@ import socket
 import pytest
 from lxml import etree
 
+from harness.node import Node
+from harness.paths import ROOT, needs_program
+from harness.waiting import wait_until
 from tests.support.judge import Judge, unwrapped
 from tests.support.keyed import chain, in_seconds, key, link_ends, rift, span
 from tests.support.netconf import (
@@ -21,10 +24,7 @@ from tests.support.netconf import (
     text,
     texts,
 )
-from tests.support.node import Node
-from tests.support.paths import ROOT, needs_program
 from tests.support.restconf import DATA, XML
-from tests.support.waiting import wait_until
 
 pytestmark = pytest.mark.timeout(300)
 

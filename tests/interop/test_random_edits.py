@@ -7,12 +7,12 @@ import re
 import pytest
 from lxml import etree
 
+from harness.node import Node
+from harness.paths import LONG
 from tests.support.depot import MODELS, NAMESPACE
 from tests.support.depot_model import KEYS, edited, nested
 from tests.support.judge import Judge, unwrapped
 from tests.support.netconf import Client, edit_config, get_config, text
-from tests.support.node import Node
-from tests.support.paths import LONG
 from tests.support.random_edits import random_edit
 from tests.support.restconf import DEPOT, JSON, XML
 

@@ -5,11 +5,11 @@ import re
 
 import pytest
 
+from harness.node import Node
+from harness.paths import needs_program
 from tests.support.depot import MODELS
 from tests.support.judge import FORMATS, Judge, unwrapped
 from tests.support.keyed import chain, in_seconds, key, link_ends, rift, span
-from tests.support.node import Node
-from tests.support.paths import needs_program
 from tests.support.restconf import DATA, JSON, XML, listening, yang_patch
 
 SUBSCRIPTIONS = "ietf-subscribed-notifications"

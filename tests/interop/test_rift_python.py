@@ -6,14 +6,15 @@ from dataclasses import replace
 import pytest
 import yaml
 
+from harness.namespaces import namespace, veth
+from harness.rift_python import NEEDS, running
+from harness.waiting import wait_until
 from keyturn_datapath.keychain import KeyChain
 from keyturn_datapath.rift.config import InterfaceConfig, KeySelection, NodeConfig, Transport
 from keyturn_datapath.rift.prefix import Prefix
 from keyturn_datapath.runtime import Router
 from tests.support.fabric import key
-from tests.support.rift_python import NEEDS, running
-from tests.support.rift_rigs import namespace, prefixes, veth
-from tests.support.waiting import wait_until
+from tests.support.rift_rigs import prefixes
 
 pytestmark = NEEDS
 ALGORITHMS = [f"{h}sha-{bits}" for h in ("hmac-", "") for bits in (1, 224, 256, 384, 512)]

@@ -6,14 +6,14 @@ import re
 import pytest
 import yaml
 
+from harness.lab import Lab
+from harness.namespaces import namespace
+from harness.paths import needs_program, needs_shared
+from harness.rift_python import NEEDS, running
+from harness.waiting import wait_until
 from keyturn.lab.reader import read_topology
 from keyturn.lab.transports import multicast
-from tests.support.lab import Lab
-from tests.support.paths import needs_program, needs_shared
-from tests.support.rift_python import NEEDS, running
-from tests.support.rift_rigs import namespace
 from tests.support.topologies import NAMES, implied, write_topology
-from tests.support.waiting import wait_until
 
 pytestmark = [*NEEDS, needs_shared, needs_program("ping"), pytest.mark.timeout(600)]
 

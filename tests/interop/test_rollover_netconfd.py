@@ -2,9 +2,7 @@
 
 import pytest
 
-from keyturn.rollover import Fleet, Outcome, Phase, run
-from keyturn_datapath.keychain import Lifetime, parse_time
-from tests.support.fleet import (
+from harness.fleet import (
     chain_with,
     chains,
     common_keys,
@@ -15,8 +13,10 @@ from tests.support.fleet import (
     roll,
     write_inventory,
 )
-from tests.support.netconfd import Netconfd, can_run, needs_netconfd
-from tests.support.node import Node
+from harness.netconfd import Netconfd, can_run, needs_netconfd
+from harness.node import Node
+from keyturn.rollover import Fleet, Outcome, Phase, run
+from keyturn_datapath.keychain import Lifetime, parse_time
 
 pytestmark = needs_netconfd
 

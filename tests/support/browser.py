@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from playwright.sync_api import sync_playwright
 
-from tests.support.paths import find_program
+from harness.paths import find_program
 
 PATIENCE = 60_000  # Milliseconds.
 

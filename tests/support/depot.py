@@ -6,6 +6,7 @@ from functools import cache
 import orjson
 
 import keyturn_models
+from harness.paths import ROOT
 from keyturn.datastore.datastores import Datastores
 from keyturn.datastore.store import Store
 from keyturn.engine.codec.json_reader import JsonReader
@@ -15,7 +16,6 @@ from keyturn.engine.codec.xml_reader import NETCONF, parse_xml
 from keyturn.engine.compiler.loader import load_schema
 from keyturn.engine.edit import Operation
 from keyturn.operations.operations import MODULES, Operations
-from tests.support.paths import ROOT
 
 MODELS = ROOT / "tests" / "models"
 NAMESPACE = "urn:keyturn:test:depot"

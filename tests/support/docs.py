@@ -2,7 +2,7 @@
 
 import re
 
-from tests.support.paths import ROOT
+from harness.paths import ROOT
 
 
 def code_blocks(page, language="sh"):

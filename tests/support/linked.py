@@ -4,10 +4,10 @@ import json
 from contextlib import contextmanager
 from pathlib import Path
 
+from harness.node import Node
+from harness.waiting import wait_until
 from tests.support.keyed import chain, key, link_ends, rift
-from tests.support.node import Node
 from tests.support.owner import DATA
-from tests.support.waiting import wait_until
 
 
 def configured(directory, members):

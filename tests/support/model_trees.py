@@ -4,8 +4,8 @@ import os
 import re
 import subprocess
 
+from harness.paths import BIN, ROOT
 from keyturn_models import search_path
-from tests.support.paths import BIN, ROOT
 
 PAGE = ROOT / "docs" / "models.md"
 FEATURES = {"ietf-system": "authentication,local-users", "ietf-interfaces": "if-mib"}

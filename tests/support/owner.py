@@ -8,11 +8,11 @@ import pytest
 from passlib.hash import sha512_crypt
 from typer.testing import CliRunner
 
+from harness.node import PASSWORD
+from harness.paths import BIN
 from keyturn.cli.failure import Failure
 from keyturn.cli.main import application
 from tests.support.docs import code_blocks
-from tests.support.node import PASSWORD
-from tests.support.paths import BIN
 
 DATA = "/restconf/data"
 USERS = f"{DATA}/ietf-system:system/authentication/user"

@@ -4,8 +4,8 @@ import os
 import subprocess
 import sys
 
+from harness.paths import BIN
 from tests.support.docs import code_blocks
-from tests.support.paths import BIN
 
 PAGE = "docs/netconf.md"
 CHAINS = "/restconf/data/ietf-key-chain:key-chains"

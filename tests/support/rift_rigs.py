@@ -1,14 +1,7 @@
-"""Small fabrics, hand-made packets and network namespaces for the router's tests."""
+"""Small fabrics and hand-made packets for the router's tests."""
 
-import contextlib
-import ctypes
-import os
-import subprocess
-import uuid
 from dataclasses import replace
 from ipaddress import ip_address
-
-import pytest
 
 from keyturn.lab.ports import free_ports
 from keyturn_datapath.rift import envelope, inspection
@@ -27,10 +20,8 @@ from keyturn_datapath.rift.packets import (
 )
 from keyturn_datapath.rift.prefix import Prefix
 from tests.support.fabric import Fabric, key, keyed
-from tests.support.paths import find_program
 
 LOOPBACK = (ip_address("127.0.0.1"),)
-_CLONE_NEWNET = 0x40000000
 
 
 def prefixes(count, block=0):
@@ -123,49 +114,3 @@ def loopback_link(addresses=LOOPBACK):
         Transport(None, addresses, addresses, a, b, a_flood),
         Transport(None, addresses, addresses, b, a, b_flood),
     )
-
-
-class Namespace:
-    def __init__(self):
-        self.name = f"kt-{uuid.uuid4().hex[:10]}"
-        self.prefix = [find_program("ip"), "netns", "exec", self.name]
-
-    def ip(self, *words):
-        subprocess.run([find_program("ip"), "-n", self.name, *words], check=True)
-
-    @contextlib.contextmanager
-    def entered(self):
-        """Move this thread, and the threads that it starts meanwhile, into the namespace."""
-        setns = ctypes.CDLL(None, use_errno=True).setns
-        with open("/proc/thread-self/ns/net") as home, open(f"/run/netns/{self.name}") as there:
-            assert setns(there.fileno(), _CLONE_NEWNET) == 0, os.strerror(ctypes.get_errno())
-            try:
-                yield
-            finally:
-                assert setns(home.fileno(), _CLONE_NEWNET) == 0
-
-    def sysctl(self, name, value):
-        with self.entered(), open(f"/proc/sys/net/{name}", "w") as setting:
-            setting.write(str(value))
-
-
-@contextlib.contextmanager
-def namespace():
-    made, ip = Namespace(), find_program("ip")
-    if subprocess.run([ip, "netns", "add", made.name], capture_output=True).returncode:
-        pytest.skip("cannot create network namespaces")
-    try:
-        made.ip("link", "set", "lo", "up")
-        made.sysctl("ipv6/conf/default/accept_dad", 0)
-        yield made
-    finally:
-        subprocess.run([ip, "netns", "delete", made.name], check=True)
-
-
-def veth(left, right, ipv4=True):
-    """Join two namespaces by a device that both call eth1."""
-    left.ip("link", "add", "eth1", "type", "veth", "peer", "name", "eth1", "netns", right.name)
-    for host, side in enumerate((left, right), 1):
-        if ipv4:
-            side.ip("address", "add", f"192.0.2.{host}/30", "dev", "eth1")
-        side.ip("link", "set", "eth1", "up")

@@ -6,8 +6,8 @@ local prefixes are as the file lists them, so `implied` adds those.
 
 import yaml
 
+from harness.paths import SHARED
 from keyturn.lab.reader import read_topology
-from tests.support.paths import SHARED
 
 FOLDER = SHARED / "topologies"
 DISCARD, VIA_IF1 = "discard 0", "south-prefix 2 if1"

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.support.paths import ROOT
+from harness.paths import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SOURCE_ROOTS = [ROOT, ROOT / "agent/keyturn", ROOT / "datapath/keyturn_datapath"]

@@ -9,12 +9,12 @@ from ipaddress import ip_address
 
 import pytest
 
+from harness.waiting import wait_until
 from keyturn_datapath.rift.channel import Datagram
 from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.config import InterfaceConfig
 from keyturn_datapath.runtime.network import Network
 from tests.support.rift_rigs import loopback_link
-from tests.support.waiting import wait_until
 
 
 class Pair:

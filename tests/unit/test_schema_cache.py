@@ -5,11 +5,11 @@ from unittest.mock import Mock
 
 import pytest
 
+from harness.paths import needs_root
 from keyturn.daemon.models import node_schema
 from keyturn.daemon.schema_cache import cached
 from keyturn.engine.compiler.loader import load_schema
 from tests.support.depot import depot_schema
-from tests.support.paths import needs_root
 
 
 @pytest.fixture

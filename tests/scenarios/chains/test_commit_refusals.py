@@ -3,6 +3,8 @@
 import pytest
 from ncclient.operations import RPCError
 
+from harness.node import Node
+from harness.waiting import wait_until
 from tests.support.keyed import (
     CHAINS,
     RIFT,
@@ -16,8 +18,6 @@ from tests.support.keyed import (
     span,
     write,
 )
-from tests.support.node import Node
-from tests.support.waiting import wait_until
 
 DATA = "/restconf/data"
 LINK = f"{DATA}{RIFT}/interface=if0"

@@ -10,11 +10,11 @@ from xml.sax.saxutils import escape
 import pytest
 from ncclient.operations import RPCError
 
+from harness.node import Node
+from harness.paths import SHARED, needs_program, needs_shared
 from keyturn_datapath.keychain import Algorithm
 from tests.support.docs import code_blocks
 from tests.support.keyed import chain, in_seconds, key, link_ends, patch, rift, span, write
-from tests.support.node import Node
-from tests.support.paths import SHARED, needs_program, needs_shared
 
 DATA = "/restconf/data"
 CHAIN = f"{DATA}/ietf-key-chain:key-chains/key-chain=c"

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.fleet import harm, wait_for_hellos
+from harness.fleet import harm, wait_for_hellos
 
 
 @pytest.fixture

@@ -10,10 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from keyturn.rollover import Fleet, Outcome, Phase, read_secrets
-from tests.support.commands import keyturn
-from tests.support.docs import code_blocks
-from tests.support.fleet import (
+from harness.commands import keyturn
+from harness.fleet import (
     CHAINS,
     chain_with,
     chains,
@@ -26,9 +24,11 @@ from tests.support.fleet import (
     roll,
     write_inventory,
 )
-from tests.support.lab import LEAF_SPINE, Lab
-from tests.support.netconfd import make_ssh_key
-from tests.support.paths import KEYTURN, needs_program
+from harness.lab import LEAF_SPINE, Lab
+from harness.netconfd import make_ssh_key
+from harness.paths import KEYTURN, needs_program
+from keyturn.rollover import Fleet, Outcome, Phase, read_secrets
+from tests.support.docs import code_blocks
 
 CANDIDATE_CHANGE = """<config><key-chains xmlns="urn:ietf:params:xml:ns:yang:ietf-key-chain">
 <key-chain><name>draft</name></key-chain></key-chains></config>"""

@@ -9,12 +9,12 @@ import pytest
 from pyangbind.lib import pybindJSON
 from pyangbind.lib.serialise import pybindIETFXMLDecoder, pybindIETFXMLEncoder
 
+from harness.commands import keyturn
+from harness.fleet import CHAINS, common_keys, merge
+from harness.lab import Lab, chain_topology
+from harness.paths import BIN, ROOT, needs_program
 from keyturn_datapath.keychain import Lifetime, parse_time
-from tests.support.commands import keyturn
 from tests.support.docs import code_blocks
-from tests.support.fleet import CHAINS, common_keys, merge
-from tests.support.lab import Lab, chain_topology
-from tests.support.paths import BIN, ROOT, needs_program
 
 EXAMPLES = ROOT / "examples" / "rollover"
 COMMANDS = code_blocks("docs/scripting.md")[0].splitlines()

@@ -5,10 +5,10 @@ import subprocess
 import pytest
 
 from benchmarks.lab import topology
+from harness.fleet import common_keys, harm, roll
+from harness.lab import Lab, chain_topology
+from harness.paths import KEYTURN, LONG
 from keyturn.rollover import Fleet, Outcome, Phase
-from tests.support.fleet import common_keys, harm, roll
-from tests.support.lab import Lab, chain_topology
-from tests.support.paths import KEYTURN, LONG
 
 PHASES = [
     Phase.CHECK,

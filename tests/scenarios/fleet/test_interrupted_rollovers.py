@@ -5,12 +5,12 @@ from random import Random
 
 import pytest
 
+from harness.paths import LONG
 from keyturn.rollover import Outcome
 from keyturn_datapath.keychain import NEVER, Lifetime
 from keyturn_datapath.rift.config import ActiveKey, KeySelection
 from keyturn_datapath.rift.refusal import InChain, Refusal, RefusalKind
 from tests.support.fabric import EPOCH, key
-from tests.support.paths import LONG
 from tests.support.simulation import (
     BY_LIFETIME,
     CLOS,

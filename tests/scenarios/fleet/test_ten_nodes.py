@@ -3,9 +3,9 @@
 import pytest
 
 from benchmarks.lab import topology
+from harness.fleet import common_keys, merge, refused, roll
+from harness.lab import Lab
 from keyturn.rollover import Fleet, Outcome
-from tests.support.fleet import common_keys, merge, refused, roll
-from tests.support.lab import Lab
 
 # Python runs this as each node starts.
 WRONG_CLOCKS = """

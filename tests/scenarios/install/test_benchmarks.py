@@ -5,8 +5,8 @@ import re
 import subprocess
 import sys
 
+from harness.paths import ROOT
 from tests.support.docs import code_blocks
-from tests.support.paths import ROOT
 
 
 def works(table):

@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from tests.support.paths import KEYTURN
+from harness.paths import KEYTURN
 
 
 def start(temporary):

@@ -12,8 +12,8 @@ from importlib.metadata import version
 
 import pytest
 
-from tests.support.commands import keyturn
-from tests.support.paths import KEYTURN, LONG, ROOT
+from harness.commands import keyturn
+from harness.paths import KEYTURN, LONG, ROOT
 
 PYTHONS = os.environ.get("KEYTURN_PYTHONS", sys.executable).split(os.pathsep)
 

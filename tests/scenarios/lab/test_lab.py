@@ -8,13 +8,13 @@ from pathlib import Path
 import pytest
 import yaml
 
+from harness.commands import keyturn
+from harness.lab import Lab, chain_topology
+from harness.node import Node, StartFailed
+from harness.paths import needs_program, needs_root
+from harness.waiting import wait_until
 from keyturn.lab.linux import NAMESPACES
 from keyturn.lab.ports import free_ports
-from tests.support.commands import keyturn
-from tests.support.lab import Lab, chain_topology
-from tests.support.node import Node, StartFailed
-from tests.support.paths import needs_program, needs_root
-from tests.support.waiting import wait_until
 
 NAME = "/restconf/data/keyturn-rift:rift/name"
 

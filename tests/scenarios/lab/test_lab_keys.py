@@ -2,10 +2,10 @@
 
 import pytest
 
-from tests.support.commands import keyturn
-from tests.support.lab import Lab, chain_topology
-from tests.support.paths import SHARED, needs_shared
-from tests.support.waiting import wait_until
+from harness.commands import keyturn
+from harness.lab import Lab, chain_topology
+from harness.paths import SHARED, needs_shared
+from harness.waiting import wait_until
 
 GOOD = "non-empty-outer-fingerprint-accepted"
 TOTAL = "total-authentication-errors"

@@ -7,12 +7,12 @@ import subprocess
 import pytest
 import typer
 
+from harness.commands import keyturn
+from harness.lab import LEAF_SPINE, Lab
+from harness.paths import BIN, ROOT, needs_program
+from harness.waiting import wait_until
 from keyturn.cli.main import application
-from tests.support.commands import keyturn
 from tests.support.docs import code_blocks
-from tests.support.lab import LEAF_SPINE, Lab
-from tests.support.paths import BIN, ROOT, needs_program
-from tests.support.waiting import wait_until
 
 
 @pytest.fixture(scope="module")

@@ -4,9 +4,9 @@ from datetime import datetime
 
 import pytest
 
+from harness.node import Node
 from tests.support.keyed import chain, in_seconds, key, span
 from tests.support.netconf import IETF, Client, bare, create_subscription, name_of, text, texts
-from tests.support.node import Node
 
 PUSH = f'xmlns="{IETF}yang-push"'
 NACM = "ietf-netconf-acm:nacm"

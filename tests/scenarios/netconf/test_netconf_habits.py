@@ -5,6 +5,8 @@ import re
 import pytest
 from lxml import etree
 
+from harness.node import Node
+from harness.paths import SHARED, needs_shared
 from tests.support.netconf import (
     IETF,
     NC,
@@ -18,8 +20,6 @@ from tests.support.netconf import (
     text,
     texts,
 )
-from tests.support.node import Node
-from tests.support.paths import SHARED, needs_shared
 
 KC = f"{IETF}key-chain"
 CHAINS = f'<filter><key-chains xmlns="{KC}"/></filter>'

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 import paramiko
 import pytest
 
+from harness.waiting import wait_until
 from keyturn.netconf.limits import MIB, Limits
 from tests.support.netconf import (
     DEADLINE,
@@ -23,7 +24,6 @@ from tests.support.netconf import (
     ssh_transport,
     text,
 )
-from tests.support.waiting import wait_until
 
 SMALL_WINDOW = 32 * 1024
 BRIEF = 0.3

@@ -4,10 +4,10 @@ import socket
 
 import pytest
 
+from harness.node import Node
 from keyturn.demo import documents
 from keyturn.lab.ports import free_ports
 from tests.support.netconf import DEADLINE, Client, copy_config, edit_config, get_config, texts
-from tests.support.node import Node
 
 SECOND_KEY = documents.key(2, "second secret")
 

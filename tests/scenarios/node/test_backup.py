@@ -7,12 +7,12 @@ from contextlib import closing
 
 import pytest
 
+from harness.node import Node, StartFailed
 from keyturn.admin import backup, stopped
 from keyturn.datastore.store import Store, StoreError
 from keyturn.security.directory import DirectoryError, NodeDirectory
 from keyturn.security.storage_key import read_key
 from tests.support.keyed import chain, key
-from tests.support.node import Node, StartFailed
 from tests.support.owner import complaint, keyturn, run_examples, stored_keys, write
 
 OTHER_KEY = "ab" * 32

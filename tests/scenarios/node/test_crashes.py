@@ -13,12 +13,12 @@ from pathlib import Path
 import httpx
 import pytest
 
+from harness.node import PASSWORD, Node
+from harness.paths import LONG, find_program
 from tests.support.keyed import chain, key
 from tests.support.linked import adjacency_holding, linked
 from tests.support.netconf import IETF, Client, edit_config
-from tests.support.node import PASSWORD, Node
 from tests.support.owner import CHAINS, patch, stored_keys, write
-from tests.support.paths import LONG, find_program
 
 KILLS = 200 if LONG else 4
 

@@ -14,14 +14,14 @@ from contextlib import ExitStack, suppress
 import paramiko
 import pytest
 
+from harness.node import PASSWORD
+from harness.paths import LONG
+from harness.waiting import wait_until
 from tests.support.keyed import chain, key
 from tests.support.linked import adjacency_holding, link, linked, megabytes
 from tests.support.netconf import IETF, Client, edit_config, get_config, ssh_transport, texts
-from tests.support.node import PASSWORD
 from tests.support.owner import CHAINS, DATA, member, stored_keys, write
-from tests.support.paths import LONG
 from tests.support.restconf import XML
-from tests.support.waiting import wait_until
 
 KEYS = 100_000 if LONG else 2_000
 SESSIONS = 100 if LONG else 20

@@ -8,13 +8,13 @@ from functools import cache
 import pytest
 from ncclient.operations import RPCError
 
+from harness.node import Node, StartFailed
+from harness.paths import SHARED, needs_shared
 from keyturn.daemon.config_file import read_config_file
 from keyturn.daemon.models import node_schema
 from keyturn.daemon.settings import StartError
 from keyturn.engine.diff import changes
 from tests.support.keyed import chain, key, patch, write
-from tests.support.node import Node, StartFailed
-from tests.support.paths import SHARED, needs_shared
 
 CHAIN = "/restconf/data/ietf-key-chain:key-chains/key-chain=c"
 JSON = json.dumps(chain(key(1, "sécret <&> ")), indent=2, ensure_ascii=False)

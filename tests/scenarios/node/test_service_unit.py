@@ -6,11 +6,11 @@ import os
 import socket
 import subprocess
 
+from harness.namespaces import namespace, veth
+from harness.node import Node
+from harness.paths import KEYTURN, ROOT, find_program, needs_program, needs_root
+from harness.waiting import wait_until
 from tests.support.keyed import chain, key, rift
-from tests.support.node import Node
-from tests.support.paths import KEYTURN, ROOT, find_program, needs_program, needs_root
-from tests.support.rift_rigs import namespace, veth
-from tests.support.waiting import wait_until
 
 UNIT = ROOT / "packaging" / "keyturn.service"
 

@@ -4,6 +4,7 @@ from collections import Counter
 
 import pytest
 
+from harness.paths import LONG
 from keyturn_datapath.rift import codec, envelope, origination
 from keyturn_datapath.rift.config import LevelFlag, NodeConfig
 from keyturn_datapath.rift.database import Database
@@ -20,7 +21,6 @@ from keyturn_datapath.rift.packets import (
 )
 from keyturn_datapath.rift.prefix import Prefix
 from tests.support.fabric import Fabric, key, keyed
-from tests.support.paths import LONG
 from tests.support.rift_rigs import (
     advertised,
     clos,

@@ -8,12 +8,11 @@ from pathlib import Path
 import pytest
 from lxml import etree
 
-from keyturn.lab.ports import free_ports
-from tests.support.commands import keyturn
-from tests.support.node import Node
-from tests.support.paths import find_program, needs_program, needs_root
-from tests.support.rift_neighbor import NEIGHBOR_ID, NODE_ID, Neighbor
-from tests.support.rift_wire import (
+from harness.commands import keyturn
+from harness.node import Node
+from harness.paths import find_program, needs_program, needs_root
+from harness.rift_neighbor import NEIGHBOR_ID, NODE_ID, Neighbor
+from harness.rift_wire import (
     ALL_ONES,
     WireKey,
     empty_tide,
@@ -23,7 +22,8 @@ from tests.support.rift_wire import (
     with_origin,
     wrap,
 )
-from tests.support.waiting import wait_until
+from harness.waiting import wait_until
+from keyturn.lab.ports import free_ports
 
 RIFT = "/restconf/data/keyturn-rift:rift"
 CHAIN = "/restconf/data/ietf-key-chain:key-chains/key-chain=c"

@@ -9,6 +9,9 @@ from ipaddress import ip_address
 
 import pytest
 
+from harness.namespaces import namespace, veth
+from harness.paths import LONG, needs_program, needs_root
+from harness.waiting import wait_until
 from keyturn.lab.ports import free_ports
 from keyturn_datapath.keychain import NEVER
 from keyturn_datapath.rift import envelope
@@ -16,9 +19,7 @@ from keyturn_datapath.rift.config import InterfaceConfig, KeySelection, NodeConf
 from keyturn_datapath.rift.refusal import InTransport, Refusal
 from keyturn_datapath.runtime import Router
 from tests.support.fabric import key, keyed
-from tests.support.paths import LONG, needs_program, needs_root
-from tests.support.rift_rigs import loopback_link, namespace, prefixes, veth
-from tests.support.waiting import wait_until
+from tests.support.rift_rigs import loopback_link, prefixes
 
 
 def config(number, *transports, **settings):

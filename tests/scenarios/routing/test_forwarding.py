@@ -11,11 +11,11 @@ import subprocess
 
 import pytest
 
-from tests.support.commands import keyturn
+from harness.commands import keyturn
+from harness.lab import LEAF_SPINE, Lab
+from harness.paths import LONG, needs_program, needs_root
+from harness.waiting import wait_until
 from tests.support.keyed import patch, settings, write
-from tests.support.lab import LEAF_SPINE, Lab
-from tests.support.paths import LONG, needs_program, needs_root
-from tests.support.waiting import wait_until
 
 pytestmark = [needs_root, needs_program("ip", "ping"), pytest.mark.timeout(900)]
 LEAVES, SPINES = [f"leaf{n}" for n in (1, 2, 3, 4)], ["spine1", "spine2"]

@@ -10,16 +10,16 @@ from unittest import mock
 
 import pytest
 
+from harness.namespaces import namespace
+from harness.node import Node
+from harness.paths import find_program, needs_program, needs_root
+from harness.waiting import wait_until
 from keyturn_datapath.kernel import Installer, installer
 from keyturn_datapath.kernel.table import METRIC, PROTOCOL, KernelTable
 from keyturn_datapath.rift.prefix import Prefix
 from keyturn_datapath.rift.refusal import Refusal
 from keyturn_datapath.rift.routing import NextHop, Route, RouteType
 from tests.support.keyed import patch, settings, write
-from tests.support.node import Node
-from tests.support.paths import find_program, needs_program, needs_root
-from tests.support.rift_rigs import namespace
-from tests.support.waiting import wait_until
 
 pytestmark = [needs_root, needs_program("ip")]
 V4, V6, OURS = "10.1.0.0/16", "2001:db8::/32", f"proto {PROTOCOL} metric {METRIC}"

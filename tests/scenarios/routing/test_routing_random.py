@@ -4,9 +4,9 @@ from random import Random
 
 import pytest
 
+from harness.paths import LONG
 from tests.support.clos import Clos, routes
 from tests.support.delivery import judge
-from tests.support.paths import LONG
 
 SEEDS = range(300 if LONG else 5)
 #: Seconds for a hold time, a zero-touch hold-down, and two rounds of TIDEs.

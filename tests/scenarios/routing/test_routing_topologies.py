@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from harness.paths import needs_shared
 from keyturn.bindings.rift_config import ConfiguredRift, RiftReader
 from keyturn.lab.configuration import configuration_of
 from keyturn.lab.reader import read_topology
@@ -12,7 +13,6 @@ from keyturn_datapath.keychain import KeyChain
 from tests.support.clos import table
 from tests.support.fabric import Fabric
 from tests.support.keyed import schema, tree
-from tests.support.paths import needs_shared
 from tests.support.topologies import FOLDER, NAMES, implied, write_topology
 
 pytestmark = needs_shared

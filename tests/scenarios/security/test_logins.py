@@ -14,14 +14,14 @@ import pytest
 from ncclient import manager
 from ncclient.transport.errors import AuthenticationError
 
+from harness.node import PASSWORD, Node
+from harness.paths import needs_program
+from harness.waiting import wait_until
 from keyturn.security import logins
 from tests.support.docs import code_blocks
 from tests.support.netconf import Client, get_config, ssh_transport, write_key
-from tests.support.node import PASSWORD, Node
 from tests.support.owner import DATA, USERS, complaint, keyturn, member, run_examples, write
-from tests.support.paths import needs_program
 from tests.support.restconf import issue, listening
-from tests.support.waiting import wait_until
 
 CERTIFICATES = "keyturn-system:client-certificates"
 LOCK = "<lock><target><running/></target></lock>"

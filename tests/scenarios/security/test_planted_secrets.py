@@ -12,11 +12,12 @@ import paramiko
 import pytest
 from lxml import etree
 
+from harness.node import Node, StartFailed
+from harness.paths import KEYTURN
 from keyturn.cli.failure import Failure
 from tests.support.keyed import chain, key, link_ends, rift
 from tests.support.linked import configured, wait_for_adjacency
 from tests.support.netconf import IETF, Client, chunks, edit_config, get_config, rpc
-from tests.support.node import Node, StartFailed
 from tests.support.owner import (
     CHAINS,
     DATA,
@@ -28,7 +29,6 @@ from tests.support.owner import (
     stored_keys,
     write,
 )
-from tests.support.paths import KEYTURN
 from tests.support.restconf import XML, listening
 
 TEXT, OCTETS = "Zq7TextSecretXv", b"\xc1\xfeOctetSecret\x00\x9f"

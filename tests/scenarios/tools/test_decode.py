@@ -9,13 +9,13 @@ import pytest
 from cryptography.hazmat.primitives.keywrap import aes_key_wrap_with_padding
 from typer.testing import CliRunner
 
+from harness.commands import keyturn
+from harness.paths import KEYTURN, LONG, SHARED, needs_shared
+from harness.rift_wire import UNSIGNED, WireKey, lie, prefix_tie, with_origin, wrap
 from keyturn.cli.failure import Failure
 from keyturn.cli.main import application
 from tests.support.captures import capture_of, framed, ipv4, ipv6, pcap, pcapng, udp
-from tests.support.commands import keyturn
 from tests.support.docs import code_blocks
-from tests.support.paths import KEYTURN, LONG, SHARED, needs_shared
-from tests.support.rift_wire import UNSIGNED, WireKey, lie, prefix_tie, with_origin, wrap
 
 OUTER, ORIGIN = WireKey(7, "outer-secret"), WireKey(66051, "origin-secret", "hmac-sha-512")
 LIE = wrap(lie(1001), OUTER, number=5, local=11, remote=22)

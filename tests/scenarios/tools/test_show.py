@@ -5,12 +5,12 @@ import re
 
 import pytest
 
-from tests.support.commands import keyturn
+from harness.commands import keyturn
+from harness.lab import Lab, chain_topology
+from harness.node import PASSWORD
+from harness.paths import SHARED, needs_shared
+from harness.waiting import wait_until
 from tests.support.keyed import chain, key, span
-from tests.support.lab import Lab, chain_topology
-from tests.support.node import PASSWORD
-from tests.support.paths import SHARED, needs_shared
-from tests.support.waiting import wait_until
 
 VIEWS = [
     "security",

@@ -10,6 +10,7 @@ import pytest
 from lxml import html
 from typer.testing import CliRunner
 
+from harness.paths import needs_program
 from keyturn.cli.failure import Failure
 from keyturn.cli.main import application
 from keyturn.monitoring.logs import JsonFormatter, TextFormatter
@@ -19,7 +20,6 @@ from keyturn_datapath.rift.faults import DEBUG_LINES
 from tests.support.browser import chromium
 from tests.support.docs import code_blocks
 from tests.support.fabric import key
-from tests.support.paths import needs_program
 from tests.support.rift_rigs import line, rekey, sealed
 
 APPLICATION = application()

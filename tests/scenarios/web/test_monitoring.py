@@ -10,10 +10,10 @@ import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
+from harness.paths import ROOT, find_program, needs_program
 from keyturn.engine.view import Gate
 from keyturn.monitoring.service import Monitor
 from tests.support.keyed import SESSION, agent_in, chain, in_seconds, key, link_ends, rift, span
-from tests.support.paths import ROOT, find_program, needs_program
 
 RULES = ROOT / "examples" / "prometheus-alerts.yaml"
 DAY = 86400

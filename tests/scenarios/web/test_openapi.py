@@ -7,11 +7,11 @@ import pytest
 from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 
+from harness.node import Node
+from harness.paths import LONG, needs_program
 from tests.support.browser import chromium, open_page
 from tests.support.depot import MODELS
 from tests.support.keyed import chain, key, link_ends, rift
-from tests.support.node import Node
-from tests.support.paths import LONG, needs_program
 from tests.support.restconf import DATA, JSON, error_of
 
 MARKUP = "<img src=x onerror=alert(1)> &amp; </details>"

@@ -8,9 +8,9 @@ import httpx
 import pytest
 from lxml import etree
 
+from harness.node import Node
+from harness.paths import SHARED, needs_shared
 from tests.support.keyed import chain, key, span
-from tests.support.node import Node
-from tests.support.paths import SHARED, needs_shared
 from tests.support.restconf import DATA, JSON, XML, error_of, listening, notification
 
 MODULE = "ietf-key-chain"

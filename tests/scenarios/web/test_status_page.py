@@ -8,6 +8,8 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
+from harness.node import Node
+from harness.paths import needs_program
 from tests.support.browser import PATIENCE, chromium, open_page
 from tests.support.keyed import (
     CHAINS,
@@ -22,8 +24,6 @@ from tests.support.keyed import (
     span,
     write,
 )
-from tests.support.node import Node
-from tests.support.paths import needs_program
 
 pytestmark = needs_program("chromium")
 expect.set_options(timeout=PATIENCE)

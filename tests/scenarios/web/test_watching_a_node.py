@@ -9,13 +9,13 @@ import httpx
 import pytest
 from lxml import etree
 
+from harness.node import Node
+from harness.paths import BIN
+from harness.waiting import wait_until
 from keyturn_datapath.keychain import parse_time
 from tests.support.docs import code_blocks
 from tests.support.keyed import chain, in_seconds, key, link_ends, rift, span, write
-from tests.support.node import Node
-from tests.support.paths import BIN
 from tests.support.restconf import listening, notification
-from tests.support.waiting import wait_until
 
 OWN = "keyturn-key-chain:"
 

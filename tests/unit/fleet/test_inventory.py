@@ -6,10 +6,10 @@ import subprocess
 
 import pytest
 
+from harness.paths import BIN
 from keyturn.rollover import Fleet, FleetError, read_inventory
 from keyturn.rollover.inventory.patterns import select
 from tests.support.docs import code_blocks
-from tests.support.paths import BIN
 
 YAML = """\
 # The fabric.

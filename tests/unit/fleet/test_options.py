@@ -6,10 +6,10 @@ from datetime import UTC, datetime
 import pytest
 import typer
 
+from harness.commands import keyturn
 from keyturn.cli.times import instant, seconds
 from keyturn.rollover import FleetError, Secret, read_secrets
 from keyturn.rollover.secret_files import SecretOut
-from tests.support.commands import keyturn
 
 
 @pytest.mark.parametrize(

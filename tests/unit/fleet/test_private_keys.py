@@ -4,10 +4,10 @@ import subprocess
 
 import pytest
 
+from harness.paths import needs_program
 from keyturn.rollover import Host
 from keyturn.rollover.errors import NodeError
 from keyturn.rollover.netconf.private_keys import read_private_key
-from tests.support.paths import needs_program
 
 pytestmark = needs_program("ssh-keygen")
 

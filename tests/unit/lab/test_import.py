@@ -4,12 +4,12 @@ import json
 
 import pytest
 
+from harness.commands import keyturn
+from harness.lab import LEAF_SPINE
+from harness.paths import SHARED, needs_shared
 from keyturn.engine.validation import Validator
 from keyturn.lab.reader import read_topology
-from tests.support.commands import keyturn
 from tests.support.keyed import schema, tree
-from tests.support.lab import LEAF_SPINE
-from tests.support.paths import SHARED, needs_shared
 
 PAIR = """\
 authentication_keys:

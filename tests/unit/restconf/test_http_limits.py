@@ -10,11 +10,11 @@ from http.client import HTTPResponse
 
 import pytest
 
+from harness.waiting import wait_until
 from keyturn.restconf import bodies
 from keyturn.restconf.limits import MIB, Limits
 from tests.support.depot import NAMESPACE
 from tests.support.restconf import DEPOT, JSON, LOGIN, VALUES, XML, error_of, serving
-from tests.support.waiting import wait_until
 
 AUTHORIZATION = b"authorization: Basic " + base64.b64encode(":".join(LOGIN).encode())
 

@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 import pytest
 
+from harness.paths import ROOT
 from keyturn.engine.codec.xml_reader import parse_xml
 from keyturn.engine.errors import YangError
 from keyturn.engine.subtree import SUBTREE_NODES, read_filter, read_json_filter
@@ -13,7 +14,6 @@ from keyturn.netconf.limits import Limits as NetconfLimits
 from keyturn.restconf.limits import Limits as RestconfLimits
 from keyturn.security import audit
 from tests.support.depot import depot_schema
-from tests.support.paths import ROOT
 
 UNITS = {"": 1, "s": 1, "KiB": 1 << 10, "MiB": 1 << 20}
 XML_LEVELS = 256

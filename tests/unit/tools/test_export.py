@@ -9,10 +9,10 @@ import time
 
 import pytest
 
+from harness.commands import keyturn
 from keyturn.tools.errors import ToolError
 from keyturn_datapath.keychain import NEVER, KeyChain
 from tests.support import keyed
-from tests.support.commands import keyturn
 from tests.support.exports import draft, during, exported, key
 
 OLD = key(1, "old", send=during(end="2030-07-01"), accept=during(end="2030-07-02"))

@@ -4,9 +4,9 @@ import json
 
 import yaml
 
+from harness.commands import keyturn
+from harness.waiting import wait_until
 from keyturn.rollover import Fleet
-from tests.support.commands import keyturn
-from tests.support.waiting import wait_until
 
 CHAINS = "/restconf/data/ietf-key-chain:key-chains"
 

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 
+from harness.paths import find_program, needs_program, needs_root
+from harness.waiting import wait_until
 from keyturn.lab.linux import inside
-from tests.support.paths import find_program, needs_program, needs_root
-from tests.support.waiting import wait_until
 
 CHECKOUT = os.environ.get("KEYTURN_RIFT_PYTHON")
 NEEDS = [

@@ -7,7 +7,7 @@ import time
 from collections import deque
 from contextlib import suppress
 
-from tests.support.rift_wire import ALL_ONES, lie, unwrap, wrap
+from harness.rift_wire import ALL_ONES, lie, unwrap, wrap
 
 HOST = "127.0.0.1"
 NODE_ID, NEIGHBOR_ID = 1, 2

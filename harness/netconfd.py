@@ -9,10 +9,10 @@ from pathlib import Path
 
 from ncclient import manager
 
+from harness.paths import find_program, needs_program
+from harness.waiting import wait_until
 from keyturn.lab.ports import free_ports
 from keyturn_models import standard_directories
-from tests.support.paths import find_program, needs_program
-from tests.support.waiting import wait_until
 
 USER = "operator"
 needs_netconfd = needs_program("netconfd", "netconf-subsystem", "sshd", "ssh-keygen", "unshare")

@@ -12,7 +12,7 @@ from pathlib import Path
 import httpx
 from ncclient import manager
 
-from tests.support.paths import KEYTURN
+from harness.paths import KEYTURN
 
 PASSWORD = "test-password-1"
 JSON = "application/yang-data+json"

@@ -1,4 +1,4 @@
-"""Where tests find their material, and the marks that skip them when it is missing."""
+"""Where programs and material are, and the marks that skip a test when they are missing."""
 
 import os
 import shutil
@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[2]
+ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 BIN = Path(sys.executable).parent
 KEYTURN = str(BIN / "keyturn")

@@ -13,9 +13,9 @@ import httpx
 import yaml
 from ncclient import manager
 
-from tests.support.node import JSON, PASSWORD, StartFailed
-from tests.support.paths import KEYTURN, ROOT
-from tests.support.waiting import wait_until
+from harness.node import JSON, PASSWORD, StartFailed
+from harness.paths import KEYTURN, ROOT
+from harness.waiting import wait_until
 
 LEAF_SPINE = ROOT / "examples" / "leaf-spine.yaml"
 
