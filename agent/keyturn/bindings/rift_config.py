@@ -142,4 +142,5 @@ def _interface(name: str, enabled: bool, link: _Values) -> InterfaceConfig:
             accept_any_ttl=transport["accept-any-ttl"],
         ),
         outer=_selection(outer, outer["inherit-accept-keys"]),
+        mtu=link["mtu-size"],
     )

@@ -61,6 +61,8 @@ class InterfaceConfig:
     cost: int = 1
     transport: Transport = Transport()
     outer: KeySelection = KeySelection()
+    #: The MTU to advertise, and to ask of the neighbor. None takes the device's.
+    mtu: int | None = None
 
     @property
     def device(self) -> str | None:

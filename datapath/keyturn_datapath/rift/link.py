@@ -95,6 +95,8 @@ class Link:
         self.name = config.name
         self.local_id = local_id
         self.device = Device()
+        #: What LIEs advertise.
+        self.mtu = self.device.mtu
         self.channel = Channel(config.name, shared, nonces)
         self.adjacency = Adjacency(self._changed_state)
         self.flaps = 0
@@ -118,14 +120,10 @@ class Link:
         old = self.config.transport
         moved = config.transport != replace(old, accept_any_ttl=config.transport.accept_any_ttl)
         fault = device.fault if config.enabled else "the interface is disabled"
-        if (
-            fault
-            or moved
-            or device.mtu != self.device.mtu
-            or self.device.families - device.families
-        ):
+        mtu = config.mtu or device.mtu
+        if fault or moved or mtu != self.mtu or self.device.families - device.families:
             self.stop(fault or "the transport changed", now, say_so=device.fault is None)
-        self.config, self.device = config, device
+        self.config, self.device, self.mtu = config, device, mtu
         heard = {a.version for a in config.transport.lie_rx_addresses} & device.families
         by_family = (
             [str(address) for address in config.transport.lie_tx_addresses if address.version == v]
@@ -194,7 +192,7 @@ class Link:
             name=short_name(f"{identity.name or identity.system_id}:{self.name}"),
             local_id=self.local_id,
             flood_port=self.config.transport.flood_port,
-            link_mtu_size=self.device.mtu,
+            link_mtu_size=self.mtu,
             link_bandwidth=DEFAULT_BANDWIDTH,
             neighbor=neighbor,
             pod=0,

@@ -250,7 +250,7 @@ class Node:
 
     def _take_lie(self, link: Link, lie: Lie, accepted: Accepted, source: str, now: Now) -> None:
         header, adjacency = accepted.packet.header, link.adjacency
-        fault = check_link(header, lie, self.shared.identity, link.device.mtu)
+        fault = check_link(header, lie, self.shared.identity, link.mtu)
         offered = None if fault or lie.not_a_ztp_offer else header.level
         if self._ztp.offer(link.name, header.sender, offered, now.monotonic + lie.holdtime):
             self._offers_changed = True

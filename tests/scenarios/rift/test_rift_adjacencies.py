@@ -59,6 +59,23 @@ def test_different_mtus_make_no_adjacency():
     assert "MTU is 9000 and this link's is 1400" in fabric.interface("b", "a").down_reason
 
 
+def test_a_set_mtu_is_advertised_and_asked_for_whatever_the_device_has():
+    fabric = line(0, 1)
+    fabric["a"].set_device("b", Device(mtu=9000), fabric.now())
+    fabric["b"].configure(
+        replace(
+            fabric.config("b"), interfaces=(replace(fabric.config("b").interfaces[0], mtu=9000),)
+        ),
+        {"a": Device(mtu=9014)},
+        fabric.now(),
+    )
+    fabric.run_until(fabric.all_three_way)
+    flaps = fabric.flaps()
+    fabric["b"].set_device("a", Device(mtu=9216), fabric.now())
+    fabric.run(5)
+    assert fabric.all_three_way() and fabric.flaps() == flaps
+
+
 def test_a_duplicate_system_id_makes_no_adjacency():
     fabric = Fabric()
     for name, level in (("a", 0), ("b", 1)):

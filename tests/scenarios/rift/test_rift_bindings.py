@@ -63,6 +63,18 @@ async def test_a_node_derives_its_level_and_routes_follow_prefixes_and_costs(tmp
 
 
 @in_process
+async def test_a_link_is_up_while_both_ends_set_the_same_mtu(tmp_path):
+    async with agent_in(tmp_path / "a") as leaf, agent_in(tmp_path / "b") as top:
+        for level, (agent, end) in enumerate(zip((leaf, top), link_ends(), strict=True)):
+            await agent.merge(chain(key(1)) | rift(level, end))
+        await leaf.merge(on_link(**{"mtu-size": 9000}))
+        reason = f"{RIFT}/interface[name='if0']/down-reason"
+        await top.until(reason, lambda text: "MTU is 9000 and this link's is 1400" in (text or ""))
+        await top.merge(on_link(**{"mtu-size": 9000}))
+        await top.three_way()
+
+
+@in_process
 async def test_an_interface_inherits_each_choice_of_keys_separately(tmp_path):
     async def in_force():
         security = (await agent.link())["security"]
