@@ -9,26 +9,43 @@ from .algorithms import Algorithm, Fingerprinter
 from .chain import KeyChain, LastKeyExpiry, Selection
 from .key import Key, Secret
 from .lifetime import ALWAYS, NEVER, Lifetime
+from .limits import Limits, SecretLengths
 from .problems import Problem, ProblemKind, find_problems
 from .schedule import SendPeriod, next_send_period, send_schedule
+from .selection import ActiveKey, Effective, KeySelection, KeySource, resolve
+from .uses import KeyUsage, PathStep, Peer, RelayedKey, Use, UseState, WrittenSelection
 
 __all__ = [
     "ALWAYS",
     "NEVER",
+    "ActiveKey",
     "Algorithm",
+    "Effective",
     "Fingerprinter",
     "Key",
     "KeyChain",
+    "KeySelection",
+    "KeySource",
+    "KeyUsage",
     "LastKeyExpiry",
     "Lifetime",
+    "Limits",
+    "PathStep",
+    "Peer",
     "Problem",
     "ProblemKind",
+    "RelayedKey",
     "Secret",
+    "SecretLengths",
     "Selection",
     "SendPeriod",
+    "Use",
+    "UseState",
+    "WrittenSelection",
     "find_problems",
     "format_time",
     "next_send_period",
     "parse_time",
+    "resolve",
     "send_schedule",
 ]

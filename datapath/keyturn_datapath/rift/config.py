@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from enum import Enum
 from ipaddress import IPv4Address, IPv6Address
 
+from keyturn_datapath.keychain import ActiveKey as ActiveKey
 from keyturn_datapath.keychain import KeyChain
+from keyturn_datapath.keychain import KeySelection as KeySelection
 from keyturn_datapath.rift.prefix import Prefix
 
 Address = IPv4Address | IPv6Address
@@ -19,28 +21,11 @@ class LevelFlag(Enum):
     TOP_OF_FABRIC = "top-of-fabric"
 
 
-class ActiveKey(Enum):
-    """The ways to choose the send key other than naming its id."""
-
-    BY_LIFETIME = "by-lifetime"
-    NONE = "none"
-
-
 class Purpose(Enum):
     """The envelope that a key signs."""
 
     OUTER = "outer"
     ORIGIN = "origin"
-
-
-@dataclass(frozen=True, slots=True)
-class KeySelection:
-    """A selection as it was written: None and the empty list mean "not set here"."""
-
-    key_chain: str | None = None
-    active_key: int | ActiveKey | None = None
-    accept_keys: frozenset[int] = frozenset()
-    inherit_accept_keys: bool = True
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +45,7 @@ class InterfaceConfig:
     enabled: bool = True
     cost: int = 1
     transport: Transport = Transport()
-    outer: KeySelection = KeySelection()
+    outer: KeySelection = field(default_factory=KeySelection)
     #: The MTU to advertise, and to ask of the neighbor. None takes the device's.
     mtu: int | None = None
 
@@ -84,8 +69,8 @@ class NodeConfig:
     overload: bool = False
     #: Each prefix with its metric.
     prefixes: Mapping[Prefix, int] = field(default_factory=dict)
-    outer: KeySelection = KeySelection()
-    origin: KeySelection = KeySelection()
+    outer: KeySelection = field(default_factory=KeySelection)
+    origin: KeySelection = field(default_factory=KeySelection)
     interfaces: tuple[InterfaceConfig, ...] = ()
     #: The chains that a selection names, by name. Pass the same object for an unchanged chain.
     chains: Mapping[str, KeyChain] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""Which key signs, and which keys are accepted: inheritance first, then lifetimes."""
+"""Which key signs RIFT's packets and which keys are accepted, ready for each packet."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -6,51 +6,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
 
-from keyturn_datapath.keychain import Fingerprinter, Key, KeyChain
-from keyturn_datapath.rift.config import ActiveKey, KeySelection, Purpose
-from keyturn_datapath.rift.state import KeySource
+from keyturn_datapath.keychain import ActiveKey, Fingerprinter, Key, KeyChain
+from keyturn_datapath.keychain import Effective as Effective
+from keyturn_datapath.keychain import resolve as resolve
+from keyturn_datapath.rift.config import Purpose
 
 LARGEST_KEY_ID = {Purpose.OUTER: 0xFF, Purpose.ORIGIN: 0xFFFFFF}
-
-
-@dataclass(frozen=True, slots=True)
-class Effective:
-    """A selection with inheritance applied, and where each part of it was set."""
-
-    key_chain: str | None
-    active_key: int | ActiveKey
-    accept_keys: frozenset[int]
-    send_source: KeySource
-    accept_source: KeySource
-
-    @property
-    def by_lifetime(self) -> bool:
-        return self.active_key is ActiveKey.BY_LIFETIME
-
-
-def resolve(node: KeySelection, interface: KeySelection | None = None) -> Effective:
-    """Combine an interface's selection with the node's, or give the node's own."""
-    own = interface or KeySelection()
-    inherited = node if own.key_chain is None else KeySelection()
-    chain = inherited.key_chain if own.key_chain is None else own.key_chain
-
-    active, send_source = own.active_key, KeySource.INTERFACE
-    if active is None:
-        active, send_source = inherited.active_key, KeySource.NODE
-    if active is None or active is ActiveKey.BY_LIFETIME:
-        active, send_source = ActiveKey.BY_LIFETIME, KeySource.LIFETIME
-    if chain is None and isinstance(active, ActiveKey):
-        active, send_source = ActiveKey.NONE, KeySource.NONE
-
-    if own.accept_keys or not own.inherit_accept_keys:
-        accept, accept_source = own.accept_keys, KeySource.INTERFACE
-    elif inherited.accept_keys:
-        accept, accept_source = inherited.accept_keys, KeySource.NODE
-    elif active is ActiveKey.BY_LIFETIME:
-        accept, accept_source = frozenset(), KeySource.LIFETIME
-    else:
-        accept, accept_source = frozenset(), KeySource.NONE
-    return Effective(chain, active, accept, send_source, accept_source)
 
 
 @dataclass(slots=True)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import Enum
 
+from keyturn_datapath.keychain import KeySource as KeySource
+from keyturn_datapath.keychain import KeyUsage as KeyUsage
 from keyturn_datapath.rift.packets import TieId
 
 
@@ -12,13 +14,6 @@ class LinkState(Enum):
     TWO_WAY = "two-way"
     THREE_WAY = "three-way"
     MULTIPLE_NEIGHBORS_WAIT = "multiple-neighbors-wait"
-
-
-class KeySource(Enum):
-    INTERFACE = "interface"
-    NODE = "node"
-    LIFETIME = "lifetime"
-    NONE = "none"
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,15 +69,6 @@ class InterfaceState:
     neighbor: NeighborState | None
     security: SecurityState
     nonces: NonceState
-
-
-@dataclass(frozen=True, slots=True)
-class KeyUsage:
-    packets_sent: int = 0
-    packets_accepted: int = 0
-    packets_rejected: int = 0
-    last_sent: float | None = None
-    last_accepted: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
