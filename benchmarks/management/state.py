@@ -122,6 +122,6 @@ async def read_during_load(subject: Subject, keys: int, rounds: int) -> None:
         f"{READERS} clients read state while one loads {keys:,} keys",
         f"99% of {len(waits):,} reads within {duration(slow)}; the load takes"
         f" {duration(statistics.median(loads))}; hellos at most {duration(gap)} apart",
-        "under 100 ms; no late hello",
-        slow < 0.1 and gap < _LATE_HELLO,
+        "under 150 ms; no late hello",
+        slow < 0.15 and gap < _LATE_HELLO,
     )

@@ -22,7 +22,7 @@ from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.codec import encode
 from keyturn_datapath.rift.config import InterfaceConfig, KeySelection, NodeConfig
 from keyturn_datapath.rift.counters import Failure
-from keyturn_datapath.rift.node import Node
+from keyturn_datapath.rift.node import RiftNode
 from keyturn_datapath.rift.prefix import Prefix
 from keyturn_datapath.rift.selection import KeysInForce, resolve
 
@@ -107,7 +107,7 @@ def measure_forgery(key_count: int) -> None:
     config = NodeConfig(
         1, outer=selection, origin=KeySelection("c"), interfaces=interfaces, chains=chains
     )
-    node, now = Node(1, Random(0)), Now(0, 0)
+    node, now = RiftNode(1, Random(0)), Now(0, 0)
     node.configure(config, {}, now)
     forged = signed(lie(), Key(1, Algorithm.HMAC_SHA_256, Secret(b"a guess")))
     own = floor = inf
@@ -127,7 +127,7 @@ def measure_forgery(key_count: int) -> None:
 
 def measure_forwarding() -> None:
     """Count how often a leaf's TIEs are encoded on their way through a spine."""
-    nodes, now = [Node(n, Random(n)) for n in (1, 2, 3)], Now(0, 0)
+    nodes, now = [RiftNode(n, Random(n)) for n in (1, 2, 3)], Now(0, 0)
     metrics = {Prefix(4, i, 32): 1 for i in range(1000)}
     for level, (node, names) in enumerate(
         zip(nodes, (["up"], ["down", "up"], ["down"]), strict=True)

@@ -16,7 +16,7 @@ from keyturn.lab.ports import free_ports
 from keyturn_datapath.keychain import Algorithm, Key, KeyChain, Secret
 from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.config import InterfaceConfig, KeySelection, NodeConfig, Transport
-from keyturn_datapath.rift.node import Node
+from keyturn_datapath.rift.node import RiftNode
 from keyturn_datapath.runtime.network import Network
 
 _LOOPBACK = (ip_address("127.0.0.1"),)
@@ -47,7 +47,7 @@ class _Leaves:
         configs = [_leaf(index, ports, self.active_key) for index in range(_LEAVES)]
         interfaces = tuple(each for config in configs for each in config.interfaces)
         self._network.install(self._network.plan(interfaces, strict=True))
-        self._nodes = [Node(config.system_id, Random(config.system_id)) for config in configs]
+        self._nodes = [RiftNode(config.system_id, Random(config.system_id)) for config in configs]
         self._owners = {
             each.name: node
             for node, config in zip(self._nodes, configs, strict=True)

@@ -8,6 +8,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    "keyturn.engine.state": "keyturn.engine.view",
     "keyturn_datapath.keychain.times": "keyturn_common.times",
 }
 """A released path, and where that module is now."""

@@ -14,6 +14,13 @@ _PATTERN = re.compile(
 )
 
 
+class BadTime(ValueError):
+    def __init__(self, text: str, reason: str) -> None:
+        super().__init__(f"{text!r} is not a time: {reason}")
+        self.reason = reason
+        """The cause alone, which does not repeat the text."""
+
+
 def parse_time(text: str) -> float:
     """Return the instant that a date-and-time names, or raise ValueError.
 
@@ -26,21 +33,22 @@ def parse_time(text: str) -> float:
             pass
     match = _PATTERN.fullmatch(text)
     if match is None:
-        raise ValueError(f"{text!r} is not a time such as 2030-01-31T12:00:00Z")
+        raise BadTime(
+            text,
+            "it must be a date, a time and a zone, as in 2030-01-31T12:00:00Z"
+            " or 2030-01-31T13:00:00+01:00",
+        )
     year, month, day, hour, minute, second = map(int, match.group(1, 2, 3, 4, 5, 6))
     fraction, sign, zone_hour, zone_minute = match.group(7, 8, 9, 10)
-    if (
-        hour > 23
-        or minute > 59
-        or second > 60
-        or (sign and (zone_hour > "23" or zone_minute > "59"))
-    ):
-        raise ValueError(f"{text!r} has an hour, minute or second that does not exist")
+    if hour > 23 or minute > 59 or second > 60:
+        raise BadTime(text, "the calendar has no such day or time")
+    if sign and (zone_hour > "23" or zone_minute > "59"):
+        raise BadTime(text, "its offset from UTC must be at most 23:59")
     cycles, year = divmod(year, _CYCLE_YEARS)
     try:
         days = date(year + _CYCLE_YEARS, month, day).toordinal() + (cycles - 1) * _CYCLE_DAYS
     except ValueError:
-        raise ValueError(f"{text!r} names a day that does not exist") from None
+        raise BadTime(text, "the calendar has no such day or time") from None
     whole = (days - _EPOCH) * _DAY + hour * 3600 + minute * 60 + second
     if sign:
         offset = int(zone_hour) * 3600 + int(zone_minute) * 60
@@ -75,3 +83,14 @@ def format_time(instant: float) -> str:
 def shifted(instant: float, seconds: int) -> float:
     """Add whole seconds, giving the very float that parsing the later time would give."""
     return round(instant + seconds, 6)
+
+
+def in_utc(text: str) -> str:
+    """Respell a date-and-time in UTC, keeping its leap second and every digit. Raises BadTime."""
+    parse_time(text)
+    if text != text.upper():
+        raise BadTime(text, "its T and Z must be capitals, as in 2030-01-31T12:00:00Z")
+    if text.endswith("Z"):
+        return text
+    minute = parse_time(f"{text[:17]}00{text[-6:]}")
+    return f"{format_time(minute)[:17]}{text[17:-6]}Z" if _FIRST <= minute <= _LAST else text

@@ -8,7 +8,7 @@ from random import Random
 import dpkt
 import pytest
 
-from harness.node import Node as Served
+from harness.node import RiftNode as Served
 from harness.paths import SHARED, needs_shared
 from harness.rift_neighbor import Neighbor
 from harness.rift_wire import WireKey
@@ -25,7 +25,7 @@ from keyturn_datapath.rift.config import (
     Transport,
 )
 from keyturn_datapath.rift.link import Device
-from keyturn_datapath.rift.node import Node
+from keyturn_datapath.rift.node import RiftNode
 from keyturn_datapath.rift.prefix import Prefix
 from tests.support.fabric import key
 
@@ -137,7 +137,7 @@ def replay_at_the_spine(accept_any_ttl):
         interfaces=(InterfaceConfig("eth1", transport=Transport(accept_any_ttl=accept_any_ttl)),),
         chains={"c": KeyChain.of("c", keys)},
     )
-    node, frames = Node(101, Random(0)), list(captured())
+    node, frames = RiftNode(101, Random(0)), list(captured())
     node.configure(config, {"eth1": Device(mtu=1500)}, Now(frames[0][0], frames[0][0]))
     spine_nonce = None
     for time, source, ttl, is_lie, data in frames:

@@ -12,7 +12,7 @@ from keyturn_datapath.rift.checks import Change, check_change, check_config
 from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.config import LIE_GROUPS, InterfaceConfig, KeySelection, Transport
 from keyturn_datapath.rift.link import Device
-from keyturn_datapath.rift.node import Node
+from keyturn_datapath.rift.node import RiftNode
 
 #: The wall clock when a fabric starts: 2030-01-01T00:00:00Z.
 EPOCH = 1_893_456_000.0
@@ -49,7 +49,7 @@ class Wire:
 @dataclass
 class Member:
     config: object
-    node: Node | None = None
+    node: RiftNode | None = None
     wall_offset: float = 0.0
     wake_at: float = inf
     events: list = field(default_factory=list)
@@ -115,7 +115,7 @@ class Fabric:
         """Boot a node with nothing but its configuration."""
         member = self.members[name]
         random = Random(self.random.random())
-        member.node = Node(member.config.system_id, random, **node_settings)
+        member.node = RiftNode(member.config.system_id, random, **node_settings)
         self._configure(name, member.config)
 
     def stop(self, name):

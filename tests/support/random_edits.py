@@ -2,7 +2,8 @@
 
 from keyturn.engine.codec.json_reader import JsonReader
 from keyturn.engine.edit import Edit, Operation
-from keyturn.engine.paths import Step, parse_value
+from keyturn.engine.errors import parse_value
+from keyturn.engine.paths import Step
 from tests.support.depot import depot_schema
 
 _NAMES = ("a", "b", "c")

@@ -1,23 +1,15 @@
-"""What may run on the event loop, and how other threads give way to it."""
+"""What may run on the event loop."""
 
 import asyncio
-import json
 import threading
-from itertools import groupby
-from types import SimpleNamespace
 
 import pytest
 
-from keyturn.datastore.commit import Participant
 from keyturn.datastore.locks import Name
 from keyturn.datastore.store import Store
-from keyturn.engine import pace
-from keyturn.engine.edit import Edit, Operation
-from keyturn.netconf.alarm import Alarm
-from keyturn.operations import courtesy
-from keyturn.security import audit, passwords
+from keyturn.operations.reads import Query
 from tests.support.keyed import in_process
-from tests.support.secured import OWNER, path, refusal, rule, secured, session, staff, users
+from tests.support.secured import OWNER, path, secured
 
 
 def bays(*names):
@@ -41,65 +33,22 @@ async def candidate_bays(node):
 
 
 @in_process
-async def test_only_a_small_edit_of_the_candidate_stays_on_the_loop(tmp_path, monkeypatch):
-    async with secured(tmp_path, bays(*range(600))) as node:
+async def test_even_the_smallest_edit_is_done_by_the_writer(tmp_path, monkeypatch):
+    async with secured(tmp_path) as node:
         threads = note_threads(monkeypatch, node.operations.datastores, "write")
         await node.merge(bays("one"), target=Name.CANDIDATE)
-        await node.merge(bays(*range(300, 900)), target=Name.CANDIDATE)
-        await node.merge({"depot:values": {"numbers": [1]}})
-        assert threads == [threading.current_thread().name, "writer", "writer"]
-        assert len(await candidate_bays(node)) == 901
-
-
-@pytest.mark.parametrize(
-    "members",
-    [
-        bays(*range(500)),
-        {"depot:values": {"hints": [str(n) for n in range(500)]}},
-    ],
-    ids=["list", "leaf-list"],
-)
-@in_process
-async def test_access_to_many_entries_is_not_checked_on_the_loop(tmp_path, monkeypatch, members):
-    rules = staff(
-        rule("deny", path="/depot:values/hints[.='x']"), rule("permit", module_name="depot")
-    )
-    async with secured(tmp_path, rules) as node:
-        threads = note_threads(monkeypatch, node.operations.datastores, "write")
-        await node.merge(members, "ann", Name.CANDIDATE)
-        assert threads == ["writer"]
-
-
-@in_process
-async def test_an_edit_that_proves_large_half_way_is_applied_once(tmp_path):
-    async with secured(tmp_path, bays(*range(600))) as node:
-        new = Edit(path("/depot:depot/name"), Operation.CREATE, "north")
-        gone = [Edit(path(f"/depot:depot/bay[name='{n}']"), Operation.DELETE) for n in range(60)]
-        await node.writes.edit(OWNER, Name.CANDIDATE, [new, *gone])
-        assert len(await candidate_bays(node)) == 540
-
-
-@in_process
-async def test_a_denial_on_the_loop_is_counted_once(tmp_path):
-    async with secured(tmp_path, staff()) as node:
-        assert (await refusal(node.merge(bays(1), "ann", Name.CANDIDATE))).tag == "access-denied"
-        state = await node.read(source=Name.OPERATIONAL)
-        assert state["ietf-netconf-acm:nacm"]["denied-data-writes"] == 1
-
-
-@in_process
-async def test_passwords_and_unknown_participants_stay_off_the_loop(tmp_path, monkeypatch):
-    class Stranger(Participant):
-        def rewrite(self, old, new):
-            threads.append(threading.current_thread().name)
-            return new
-
-    async with secured(tmp_path) as node:
-        threads = note_threads(monkeypatch, passwords, "hash_password")
-        await node.merge(users({"name": "ann", "password": "$0$first"}), target=Name.CANDIDATE)
-        node.operations.join(Stranger())
-        await node.merge(bays(1), target=Name.CANDIDATE)
+        await node.merge(bays("two"))
         assert threads == ["writer", "writer"]
+
+
+@pytest.mark.parametrize(("count", "on_the_loop"), [(3, True), (600, False)])
+@in_process
+async def test_only_a_small_read_stays_on_the_loop(tmp_path, count, on_the_loop):
+    async with secured(tmp_path, bays(*range(count))) as node:
+        thread = await node.operations.reads.resource(
+            OWNER, Query(Name.RUNNING), path("/depot:depot"), lambda _: threading.current_thread()
+        )
+        assert (thread is threading.current_thread()) == on_the_loop
 
 
 @in_process
@@ -119,90 +68,3 @@ async def test_a_stalled_disk_holds_up_edits_in_their_order_but_no_read(tmp_path
         await asyncio.gather(commit, edit)
         assert await candidate_bays(node) == ["first", "old", "second"]
         assert (await node.read())["depot:depot"] == bays("first", "old")["depot:depot"]
-
-
-@in_process
-async def test_an_audit_line_that_was_worded_early_is_written_only_with_its_commit(
-    tmp_path, monkeypatch
-):
-    syncing, fails = audit.AuditLog.syncing, True
-
-    def slow_disk(log, commit):
-        syncing(log, commit)
-        asyncio.run_coroutine_threadsafe(asyncio.sleep(0), loop).result(30)
-        if fails:
-            raise OSError(5, "Input/output error")
-
-    loop = asyncio.get_running_loop()
-    async with secured(tmp_path) as node:
-        monkeypatch.setattr(audit.AuditLog, "syncing", slow_disk)
-        threads = note_threads(monkeypatch, audit, "_line")
-        assert "Input/output" in (await refusal(node.merge(bays("lost")))).message
-        fails = False
-        await node.merge(bays("kept"), session("admin"))
-    (line,) = map(json.loads, (tmp_path / "node" / "audit.log").read_text().splitlines())
-    assert line["changes"] == [{"operation": "create", "path": "/depot:depot/bay[name='kept']"}]
-    assert line["user"] == "admin" and "writer" not in threads
-
-
-def timeline(monkeypatch, loop_share, milliseconds):
-    """Return the runs of work and of rest in a job, in milliseconds, on a fake clock."""
-    steps = []
-    fake = SimpleNamespace(
-        pthread_getcpuclockid=lambda thread: 0,
-        monotonic=lambda: len(steps) / 1000,
-        clock_gettime=lambda clock: loop_share * len(steps) / 1000,
-        sleep=lambda seconds: steps.extend(["rest"] * round(seconds * 1000)),
-    )
-    monkeypatch.setattr(courtesy, "time", fake)
-    polite = courtesy.Courtesy()
-
-    def job(length):
-        for _ in range(length):
-            steps.append("work")
-            pace.thread.pace.spend(100)
-
-    for length in milliseconds:
-        polite.run(lambda length=length: job(length))
-    return [(kind, len(list(run))) for kind, run in groupby(steps)]
-
-
-def test_a_long_job_rests_for_a_busy_loop_but_keeps_its_share(monkeypatch):
-    runs = timeline(monkeypatch, 1, [1000])
-    assert max(length for _, length in runs) <= 12
-    assert 1000 < sum(length for kind, length in runs if kind == "rest") <= 1600
-
-
-def test_no_job_rests_for_an_idle_loop_and_no_short_one_for_a_busy_loop(monkeypatch):
-    assert timeline(monkeypatch, 0.01, [1000]) == [("work", 1000)]
-    assert timeline(monkeypatch, 1, [5] * 200) == [("work", 1000)]
-
-
-@pytest.mark.parametrize(
-    ("settings", "rings"),
-    [
-        ({0: 5}, [5]),
-        ({0: 5, 3: 5, 6: 5}, [11]),
-        ({0: 9, 1: 2}, [3]),
-        ({0: 5, 2: None}, []),
-        ({0: 5, 2: None, 7: 2}, [9]),
-        ({0: 2, 4: 2}, [2, 6]),
-    ],
-)
-def test_an_alarm_rings_once_at_its_last_setting(monkeypatch, settings, rings):
-    timers, rung = {}, []
-
-    def call_at(when, wake):
-        timers[when] = wake
-        return SimpleNamespace(cancel=lambda: timers.pop(when))
-
-    loop = SimpleNamespace(time=lambda: now, call_at=call_at)
-    monkeypatch.setattr(asyncio, "get_running_loop", lambda: loop)
-    alarm = Alarm(lambda: rung.append(now))
-    for now in range(20):
-        timers.pop(now, lambda: None)()
-        if settings.get(now):
-            alarm.set(settings[now])
-        elif now in settings:
-            alarm.silence()
-    assert rung == rings

@@ -7,7 +7,7 @@ import pytest
 import keyturn_models
 from keyturn.engine.common_types import date_and_time
 from keyturn.engine.compiler.loader import load_schema
-from keyturn.engine.types import BadValue
+from keyturn.engine.schema import BadValue
 from keyturn_datapath.keychain import parse_time
 from tests.support.depot import depot_schema
 

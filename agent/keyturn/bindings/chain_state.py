@@ -6,9 +6,8 @@ from typing import Any
 from keyturn.bindings.chain_config import Chains, ConfiguredChain
 from keyturn.bindings.notes import Notes
 from keyturn.bindings.values import boundary, timestamp
-from keyturn.engine.state import StateProviders
 from keyturn.engine.tree import Node, build
-from keyturn.engine.view import Cursor
+from keyturn.engine.view import Cursor, StateProviders
 from keyturn_datapath.keychain import KeyChain, find_problems, next_send_period, send_schedule
 from keyturn_datapath.rift.state import KeyUsage
 from keyturn_datapath.runtime import Router

@@ -8,9 +8,8 @@ from typing import Any
 from keyturn.bindings.devices import Device, read_device, read_traffic
 from keyturn.bindings.values import timestamp
 from keyturn.engine.schema import Schema
-from keyturn.engine.state import StateProviders
 from keyturn.engine.tree import leaf_value
-from keyturn.engine.view import Cursor
+from keyturn.engine.view import Cursor, StateProviders
 from keyturn_datapath.rift.config import InterfaceConfig
 
 # if-index is mandatory, so an interface without a device gets one far above the kernel's.

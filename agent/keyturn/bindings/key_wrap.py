@@ -17,7 +17,6 @@ from keyturn.bindings.chain_model import ChainModel
 from keyturn.engine.diff import changed_entries
 from keyturn.engine.entries import NO_ENTRIES
 from keyturn.engine.errors import Tag, YangError
-from keyturn.engine.pace import thread
 from keyturn.engine.paths import Key, Step
 from keyturn.engine.tree import NOTHING, Node, Rewritten
 from keyturn_datapath.keychain import Secret
@@ -28,7 +27,6 @@ _LONGEST_FILE = 1024
 
 def read_key_encryption_key(model: ChainModel, file: FilePath) -> Secret:
     """Return the key in a file of hexadecimal digits or of raw octets. Raises YangError."""
-    thread.pace.block()
     try:
         with file.open("rb") as stream:
             content = stream.read(_LONGEST_FILE)
@@ -123,7 +121,6 @@ class Rewrapper:
                 return None
         elif not (self._switched and untouched):
             return None
-        thread.pace.block()  # Older releases of cryptography wrap in Python, block by block.
         octets = read_secret(model, chain, key_id, key, self._old_kek) or b""
         if self._new_kek is not None:
             octets = aes_key_wrap_with_padding(self._new_kek.reveal(), octets)

@@ -9,9 +9,8 @@ from keyturn.bindings.values import address, timestamp
 from keyturn.engine.entries import Entries, KeptEntries
 from keyturn.engine.paths import Key
 from keyturn.engine.schema import Schema, SchemaNode
-from keyturn.engine.state import StateProviders
 from keyturn.engine.tree import NOTHING, Node, build
-from keyturn.engine.view import Cursor
+from keyturn.engine.view import Cursor, StateProviders
 from keyturn_datapath.rift.packets import Direction, TieType
 from keyturn_datapath.rift.state import (
     CounterState,

@@ -6,9 +6,8 @@ from keyturn.bindings.values import address
 from keyturn.engine.entries import Entries
 from keyturn.engine.paths import Key
 from keyturn.engine.schema import Schema
-from keyturn.engine.state import StateProviders
 from keyturn.engine.tree import NOTHING, Node, build
-from keyturn.engine.view import Cursor
+from keyturn.engine.view import Cursor, StateProviders
 from keyturn_datapath.rift.prefix import Prefix
 from keyturn_datapath.rift.routing import Route
 from keyturn_datapath.runtime import Router

@@ -42,8 +42,6 @@ class _Plan:
 class Bindings(Participant):
     """Make one before the operations start. It owns the router, which runs until `stop`."""
 
-    rewrites_quickly = True
-
     def __init__(self, operations: Operations, key_encryption_key: Path) -> None:
         self._schema = schema = operations.schema
         self._kek_file = key_encryption_key
@@ -61,7 +59,7 @@ class Bindings(Participant):
         self._replies = ChainReplies(self._chains, self._router_turn)
 
         state = operations.state
-        state.keepers[self._model.chain] = self._replies.content
+        state.caches[self._model.chain] = self._replies.content
         self._chain_state.register(state)
         RiftState(schema, self._router).register(state)
         RouteState(schema, self._router).register(state)

@@ -6,8 +6,7 @@ from typing import Any
 
 from keyturn.bindings.values import timestamp
 from keyturn.engine.schema import Schema
-from keyturn.engine.state import StateProviders
-from keyturn.engine.view import Cursor
+from keyturn.engine.view import Cursor, StateProviders
 from keyturn_datapath.keychain import format_time
 
 

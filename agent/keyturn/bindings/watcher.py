@@ -7,14 +7,11 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from functools import partial
 from math import inf
 
 from keyturn.bindings.chain_config import Chains
 from keyturn.bindings.notes import Notes
 from keyturn.bindings.notifications import Notifications
-from keyturn.engine.pace import thread
-from keyturn.operations.courtesy import Courtesy
 from keyturn_datapath.keychain import format_time
 from keyturn_datapath.keychain.watch import (
     ChainEvent,
@@ -55,7 +52,6 @@ class Watcher:
         self._key_changes: list[SendKeyChanged] = []
         self._stirred = threading.Event()
         self._stopping = threading.Event()
-        self._courtesy = Courtesy()
         self._thread = threading.Thread(target=self._run, name="key-watch", daemon=True)
 
     def start(self) -> None:
@@ -95,7 +91,7 @@ class Watcher:
             self._stirred.clear()
             now = time.time()
             try:
-                self._courtesy.run(partial(self._turn, now, stepped_back=now < last_look))
+                self._turn(now, stepped_back=now < last_look)
             except Exception:
                 log.exception("Watching the key chains met an internal error")
             last_look = now
@@ -136,7 +132,6 @@ class Watcher:
         configured = self._chains.by_name.get(name)
         if configured is None:
             return
-        thread.pace.spend(len(configured.chain.keys))
         last_sent = self._notes.sent(name).last
         seen, events = observe(
             configured.chain, previous, now, configured.expiry_warning, last_sent

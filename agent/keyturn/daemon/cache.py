@@ -1,7 +1,7 @@
 """What one start leaves for the next, in the user's cache directory.
 
-Entries can run code, so only a directory that nobody else can write to is used. A cache that
-cannot be used costs only time.
+A forged schema could unmark secrets, so only a directory that nobody else can write to is used.
+A cache that cannot be used costs only time.
 """
 
 import hashlib

@@ -1,22 +1,18 @@
 """The process around a node: limits, memory, and word to a service manager."""
 
 import ctypes
-import ctypes.util
 import gc
-import importlib
 import os
 import resource
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from keyturn.daemon.method_cache import cached_methods
-
 _M_ARENA_MAX = -8
 
 
 def prepare_process() -> None:
-    """Set the process up, and import the node. Garbage is not collected until `end_start_up`."""
+    """Set the process up. Garbage is not collected until `end_start_up`."""
     gc.disable()
     os.umask(0o077)
     # Each link takes up to four sockets.
@@ -27,18 +23,6 @@ def prepare_process() -> None:
     # With an arena for each thread, glibc keeps what one large request freed from all others.
     with suppress(OSError, AttributeError):
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
-    with cached_methods():
-        _import_ssh()
-        importlib.import_module("keyturn.daemon.node")
-
-
-def _import_ssh() -> None:
-    """asyncssh runs ldconfig, gcc and ld to look for optional libraries that a node can spare."""
-    find_library, ctypes.util.find_library = ctypes.util.find_library, lambda name: None
-    try:
-        importlib.import_module("keyturn.netconf.connection")
-    finally:
-        ctypes.util.find_library = find_library
 
 
 @contextmanager

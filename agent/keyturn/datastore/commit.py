@@ -59,8 +59,6 @@ class Participant:
 
     watches: Collection[SchemaNode] | None = None
     """If set, it hears only of changes below these top-level nodes."""
-    rewrites_quickly = False
-    """Lets `rewrite` run on the event loop. It must call `pace.block` before any slow step."""
 
     def rewrite(self, old: Node, new: Node) -> Node:
         """Return the tree to keep in place of one just edited, in any datastore. May refuse."""
@@ -72,10 +70,6 @@ class Participant:
     def prepare(self, commit: Commit) -> Prepared | None:
         """Do all that can fail, or raise YangError. The new tree is valid by the schema."""
         return None
-
-    def syncing(self, commit: Commit) -> None:
-        """The store is about to wait for the disk, in which time another thread can do some of
-        `committed`'s work. The commit may yet fail. Must be quick, and must not raise."""
 
     def committed(self, commit: Commit) -> None:
         """Take note of a commit that is stored and in force."""

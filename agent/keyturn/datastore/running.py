@@ -5,14 +5,12 @@ from __future__ import annotations
 import logging
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 
 from keyturn.datastore.commit import Cause, Commit, Participant
 from keyturn.datastore.session import Session
 from keyturn.datastore.store import Store, StoreError
-from keyturn.engine import pace
 from keyturn.engine.diff import changed_children
 from keyturn.engine.errors import Tag, YangError
 from keyturn.engine.schema import Schema
@@ -36,11 +34,6 @@ class Version:
         return cls(tree, os.urandom(8).hex(), time.time())
 
 
-def _syncing(participants: list[Participant], commit: Commit) -> None:
-    for participant in participants:
-        participant.syncing(commit)
-
-
 class Running:
     """`current`, `stored` and `notes` may be read on any thread; the rest is for the writer's."""
 
@@ -57,10 +50,7 @@ class Running:
         """Return an edited tree as it is to be kept."""
         new = self.validator.settle(old, new)
         for participant in self._concerned(old, new):
-            if type(participant).rewrite is not Participant.rewrite:
-                if not participant.rewrites_quickly:
-                    pace.thread.pace.block()
-                new = participant.rewrite(old, new)
+            new = participant.rewrite(old, new)
         return new
 
     def _concerned(self, old: Node, new: Node) -> list[Participant]:
@@ -106,7 +96,7 @@ class Running:
                 if prepared := participant.prepare(commit):
                     ready.append(prepared)
             if save:
-                self.save(tree, commit.notes, partial(_syncing, concerned, commit))
+                self.save(tree, commit.notes)
             else:
                 self._unsaved_notes |= commit.notes
         except BaseException:
@@ -124,16 +114,11 @@ class Running:
             except Exception:  # The commit stands, so its client must not hear that it failed.
                 log.exception("%s failed after a commit", type(participant).__name__)
 
-    def save(
-        self,
-        tree: Node,
-        notes: Mapping[str, str | None] | None = None,
-        before_sync: Callable[[], None] | None = None,
-    ) -> None:
+    def save(self, tree: Node, notes: Mapping[str, str | None] | None = None) -> None:
         """Make a tree the one that the next start finds."""
         notes = {**self._unsaved_notes, **(notes or {})}
         try:
-            self.store.write(self.stored.tree, tree, notes, before_sync)
+            self.store.write(self.stored.tree, tree, notes)
         except StoreError as error:
             log.error("%s", error)
             cause = str(error).rpartition(": ")[2]

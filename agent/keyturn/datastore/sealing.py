@@ -15,7 +15,6 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from keyturn.datastore.rows import Row
-from keyturn.engine.pace import thread
 
 _NONCE_SIZE = 12
 _TAG_SIZE = 16
@@ -107,7 +106,6 @@ class Sealer:
         digest = self._digest(database)
         for start in range(0, len(rows), _BATCH):
             batch = dict(rows[start : start + _BATCH])
-            thread.pace.spend(len(batch))
             replaced = f"SELECT body FROM data WHERE name IN ({','.join('?' * len(batch))})"
             for (old,) in database.execute(replaced, _blobs(batch)).fetchall():
                 digest ^= self._share(old)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sqlite3
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
@@ -175,13 +175,7 @@ class Store:
                 pass
             return copy.serialize()
 
-    def write(
-        self,
-        old: Node,
-        new: Node,
-        notes: Mapping[str, str | None],
-        before_sync: Callable[[], None] | None = None,
-    ) -> None:
+    def write(self, old: Node, new: Node, notes: Mapping[str, str | None]) -> None:
         """Replace the stored tree `old`, and set or delete notes, in one synced transaction."""
         if old is new and not notes and not self.is_new:
             return
@@ -194,8 +188,6 @@ class Store:
                 return
             with _transaction(database := self._connection()):
                 self._sealer.write(database, rows)
-                if before_sync:
-                    before_sync()
 
     def _create(self, rows: Sequence[Row]) -> None:
         """Write the file under another name first: then an empty store is always a damaged one."""

@@ -26,7 +26,7 @@ class DemoError(Exception):
     """A step did not go as it should."""
 
 
-class Node:
+class DemoNode:
     """Starts the process at once. Call `stop`, whatever happens."""
 
     def __init__(self, name: str, parent: Path) -> None:

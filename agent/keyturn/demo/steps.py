@@ -11,7 +11,7 @@ from keyturn.lab.ports import free_ports
 from keyturn_datapath.keychain import format_time
 
 from . import documents
-from .node import HOST, STATE_PATH, DemoError, Node
+from .node import HOST, STATE_PATH, DemoError, DemoNode
 from .reading import Reading
 
 Say = Callable[[str], None]
@@ -27,7 +27,7 @@ def run(say: Say) -> None:
         say("1. Start two nodes with `keyturn serve`")
         nodes = []
         for name in ("leaf", "spine"):
-            node = Node(name, directory)
+            node = DemoNode(name, directory)
             cleanup.callback(node.stop)
             nodes.append(node)
         for node in nodes:
@@ -42,7 +42,7 @@ def run(say: Say) -> None:
     say("They are stopped, and their files are removed.")
 
 
-def _bring_up(nodes: Sequence[Node], say: Say) -> None:
+def _bring_up(nodes: Sequence[DemoNode], say: Say) -> None:
     say(f"2. NETCONF edit-config: give each the chain '{documents.CHAIN}' and a link bound to it")
     key = documents.key(1, secrets.token_urlsafe(32))
     ports = free_ports(4)
@@ -61,7 +61,7 @@ def _bring_up(nodes: Sequence[Node], say: Say) -> None:
     _wait(nodes, say, "more signed packets", lambda reading: reading.accepted > most)
 
 
-def _roll_over(nodes: Sequence[Node], say: Say) -> None:
+def _roll_over(nodes: Sequence[DemoNode], say: Say) -> None:
     start = format_time(int(time.time()) + _SWITCH_DELAY)
     say(f"5. NETCONF edit-config: add key 2, accepted now and sent from {start}")
     key = documents.key(2, secrets.token_urlsafe(32), send_from=start)
@@ -76,7 +76,7 @@ def _roll_over(nodes: Sequence[Node], say: Say) -> None:
 
 
 def _wait(
-    nodes: Sequence[Node], say: Say, what: str, condition: Callable[[Reading], bool]
+    nodes: Sequence[DemoNode], say: Say, what: str, condition: Callable[[Reading], bool]
 ) -> list[Reading]:
     """Read every node until all meet the condition, and print the last readings."""
     deadline = time.monotonic() + _PATIENCE

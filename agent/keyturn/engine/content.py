@@ -51,9 +51,9 @@ def _is_plain(view: View, schema: SchemaNode, gate: Gate, levels: int) -> bool:
 
 def _interior(cursor: Cursor, levels: int, fields: Fields | None) -> Node | None:
     state = cursor.view.state
-    keeper = state.keepers.get(cursor.schema) if state else None
-    if keeper and fields is None and levels > _UNLIMITED // 2:
-        return keeper(cursor, lambda: _computed(cursor, levels, None))
+    cache = state.caches.get(cursor.schema) if state else None
+    if cache and fields is None and levels > _UNLIMITED // 2:
+        return cache(cursor, lambda: _computed(cursor, levels, None))
     return _computed(cursor, levels, fields)
 
 

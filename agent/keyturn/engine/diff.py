@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from keyturn.engine.entries import NO_ENTRIES, Entries
-from keyturn.engine.pace import thread
 from keyturn.engine.paths import Key, Path, Step
 from keyturn.engine.schema import CONTAINER, LEAF_LIST, LIST, SchemaNode
 from keyturn.engine.tree import NOTHING, Node, same_value
@@ -70,7 +69,6 @@ def changes(old: Node, new: Node, path: Path = ()) -> Iterator[Change]:
 def _leaf_list_changes(
     schema: SchemaNode, before: tuple[Any, ...], after: tuple[Any, ...], path: Path
 ) -> Iterator[Change]:
-    thread.pace.spend(len(before) + len(after))
     had, has = set(before), set(after)
     for value in before:
         if value not in has:

@@ -9,7 +9,6 @@ from typing import Any
 
 from keyturn.engine.entries import Entries
 from keyturn.engine.errors import Tag, YangError
-from keyturn.engine.pace import thread
 from keyturn.engine.paths import Key, Path, Step
 from keyturn.engine.schema import CONTAINER, LEAF_LIST, LIST, SchemaNode
 from keyturn.engine.tree import (
@@ -71,7 +70,6 @@ _TAKES_AWAY = (Operation.DELETE, Operation.REMOVE)
 def apply_edits(root: Node, edits: Iterable[Edit]) -> Node:
     """Return the edited tree, which is `root` itself if nothing changed. Raises YangError."""
     for number, edit in enumerate(edits):
-        thread.pace.spend(1)
         try:
             root = _apply(root, edit, 0) if edit.path else _apply_to_root(root, edit)
         except YangError as error:
@@ -150,7 +148,6 @@ def _with_entry(schema: SchemaNode, entries: Any, key: Key, entry: Any) -> Any:
     if schema.kind is LIST:
         return (entries or Entries.of({}, ordered=keeps_order(schema))).update({key: entry})
     values = entries or ()
-    thread.pace.spend(len(values))
     if entry is None:
         return tuple(value for value in values if value != key[0])
     return values if key[0] in values else leaf_list(schema, (*values, key[0]))

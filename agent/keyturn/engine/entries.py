@@ -1,4 +1,4 @@
-"""The entries of one list, in a persistent map whose edits and diffs cost what they touch."""
+"""A node, and a list's nodes in a persistent map whose edits and diffs cost what they touch."""
 
 from __future__ import annotations
 
@@ -6,18 +6,28 @@ from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from itertools import chain
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from keyturn.engine.pace import thread
 from keyturn.engine.paths import Key
+from keyturn.engine.schema import SchemaNode
 
-if TYPE_CHECKING:
-    from keyturn.engine.tree import Node
+
+class Node(dict[SchemaNode, Any]):
+    """Only the code that makes a node may write to it."""
+
+    __slots__ = ("json", "xml")
+    json: bytes
+    xml: str
+    """Encodings, which the codecs keep on large nodes."""
+
+    def __repr__(self) -> str:
+        return f"<node with {', '.join(child.name for child in self) or 'nothing'}>"
+
 
 _CHUNK = 128
 _FEW = 8
 _Rank = list[tuple[str, Any]]
-_Change = tuple[Key, "Node | None", "Node | None"]
+_Change = tuple[Key, Node | None, Node | None]
 
 
 def rank(key: Key) -> _Rank:
@@ -29,11 +39,6 @@ def _sorted(entries: Mapping[Key, Node]) -> list[tuple[Key, Node]]:
     if len(set(map(type, chain.from_iterable(entries)))) == 1:
         return sorted(entries.items(), key=itemgetter(0))
     return sorted(entries.items(), key=lambda item: rank(item[0]))
-
-
-def _paced(chunk: dict[Key, Node]) -> dict[Key, Node]:
-    thread.pace.spend(len(chunk))
-    return chunk
 
 
 class Entries:
@@ -76,7 +81,7 @@ class Entries:
         return self._size
 
     def __iter__(self) -> Iterator[Key]:
-        return chain.from_iterable(map(_paced, self._chunks))
+        return chain.from_iterable(self._chunks)
 
     def __contains__(self, key: Key) -> bool:
         return self.get(key) is not None
@@ -85,10 +90,10 @@ class Entries:
         return f"<{self._size} entries>"
 
     def items(self) -> Iterator[tuple[Key, Node]]:
-        return chain.from_iterable(map(dict.items, map(_paced, self._chunks)))
+        return chain.from_iterable(map(dict.items, self._chunks))
 
     def values(self) -> Iterator[Node]:
-        return chain.from_iterable(map(dict.values, map(_paced, self._chunks)))
+        return chain.from_iterable(map(dict.values, self._chunks))
 
     def _place(self, key: Key) -> int:
         return bisect_right(self._starts, rank(key)) if self._starts else 0
@@ -98,7 +103,6 @@ class Entries:
 
     def update(self, changes: Mapping[Key, Node | None]) -> Entries:
         """Return a version with entries added, replaced or, where the value is None, removed."""
-        thread.pace.spend(len(changes))
         if len(changes) == 1:
             [(key, entry)] = changes.items()
             if entry is not None and key in self._chunks[place := self._place(key)]:
@@ -154,7 +158,6 @@ class Entries:
         for key, entry in self._edit[1]:
             if (previous := old.get(key)) is not entry:
                 found.append((key, previous, entry))
-        thread.pace.spend(len(found))
         return iter(found)
 
     def _compared_with(self, old: Entries | None) -> Iterator[_Change]:
@@ -165,9 +168,9 @@ class Entries:
             fresh = tuple(chunk for chunk in fresh if id(chunk) not in shared)
             for chunk in old._chunks:
                 if id(chunk) not in shared:
-                    before.update(_paced(chunk))
+                    before.update(chunk)
         for chunk in fresh:
-            for key, entry in _paced(chunk).items():
+            for key, entry in chunk.items():
                 previous = before.pop(key, None)
                 if previous is not entry:
                     yield key, previous, entry

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from enum import StrEnum
-from typing import TYPE_CHECKING
+from typing import Any
 
-if TYPE_CHECKING:
-    from keyturn.engine.paths import Path
+from keyturn.engine.paths import Path, format_path
+from keyturn.engine.schema import BadValue, Prefixes, SchemaNode
 
 _LONGEST_QUOTE = 80
 
@@ -78,8 +78,6 @@ class YangError(Exception):
         return self
 
     def __str__(self) -> str:
-        from keyturn.engine.paths import format_path  # paths raises this error
-
         return f"{format_path(self.path)}: {self.message}" if self.path else self.message
 
 
@@ -91,3 +89,18 @@ def quote(text: object) -> str:
     """Return a user's text for a message: quoted, short, and with control characters escaped."""
     shown = str(text)
     return repr(shown if len(shown) <= _LONGEST_QUOTE else shown[:_LONGEST_QUOTE] + "...")
+
+
+def bad_value(leaf: SchemaNode, shown: object, error: BadValue, path: Path = ()) -> YangError:
+    """Return the error for a value that a leaf's type forbids. A secret is not repeated."""
+    subject = "The value" if leaf.secret or leaf.has_secret else quote(shown)
+    message = f"{subject} is not valid for {leaf.name}: {error.reason.rstrip('.')}."
+    return YangError(Tag.INVALID_VALUE, message, path, app_tag=error.app_tag)
+
+
+def parse_value(leaf: SchemaNode, text: str, prefixes: Prefixes, path: Path = ()) -> Any:
+    """Return the value that a text has for a leaf or leaf-list. Raises YangError."""
+    try:
+        return leaf.type.parse(text, prefixes)
+    except BadValue as error:
+        raise bad_value(leaf, text, error, path) from None

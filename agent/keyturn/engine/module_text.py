@@ -1,14 +1,17 @@
 """A YANG module's file, read the same way for the compiler and for clients."""
 
+from io import StringIO
 from pathlib import Path
 
 from keyturn.engine.errors import SchemaError
+from keyturn_common.files import MIB, UnreadableFile, read_text
+
+_LARGEST = 16 * MIB
 
 
 def read_module_text(file: Path) -> str:
-    """Return a module's text, without a byte order mark and with plain line ends."""
+    """Return a module's text, with plain line ends."""
     try:
-        return file.read_text(encoding="utf-8-sig")
-    except (OSError, UnicodeDecodeError) as problem:
-        reason = problem.strerror if isinstance(problem, OSError) else "it is not UTF-8"
-        raise SchemaError(f"cannot read {file}: {reason}") from None
+        return StringIO(read_text(file, _LARGEST), newline=None).read()
+    except UnreadableFile as error:
+        raise SchemaError(str(error)) from None

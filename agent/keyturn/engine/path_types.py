@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from keyturn.engine.paths import Path, format_path, format_xml_path, parse_path
-from keyturn.engine.schema import LEAF_LIST, LIST, Module, Prefixes, Schema
-from keyturn.engine.types import XML_SPACE, BadValue, LeafType
+from keyturn.engine.schema import LEAF_LIST, LIST, BadValue, LeafType, Module, Prefixes, Schema
+from keyturn.engine.types import XML_SPACE
 from keyturn.engine.xpath.lexer import Token, TokenKind, tokenize
 from keyturn.engine.xpath.parser import parse
 from keyturn.engine.xpath.syntax import XPathError

@@ -7,9 +7,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 from urllib.parse import quote as percent_encode
 
-from keyturn.engine.errors import Tag, YangError, quote
-from keyturn.engine.schema import LEAF_LIST, LIST, Module, Prefixes, Schema, SchemaNode
-from keyturn.engine.types import BadValue
+from keyturn.engine.schema import LEAF_LIST, LIST, BadValue, Module, Prefixes, Schema, SchemaNode
 
 Key = tuple[Any, ...]
 """A list entry's key values in the order of its key statement, or a leaf-list entry's value."""
@@ -28,21 +26,6 @@ _STEP = re.compile(rf"/{_NAME}")
 _PREDICATE = re.compile(
     rf"""\[\s*(?:(?:{_NAME}|\.)\s*=\s*('[^']*'|"[^"]*")|([1-9]\d{{0,8}}))\s*\]"""
 )
-
-
-def bad_value(leaf: SchemaNode, shown: object, error: BadValue, path: Path = ()) -> YangError:
-    """Return the error for a value that a leaf's type forbids. A secret is not repeated."""
-    subject = "The value" if leaf.secret or leaf.has_secret else quote(shown)
-    message = f"{subject} is not valid for {leaf.name}: {error.reason.rstrip('.')}."
-    return YangError(Tag.INVALID_VALUE, message, path, app_tag=error.app_tag)
-
-
-def parse_value(leaf: SchemaNode, text: str, prefixes: Prefixes, path: Path = ()) -> Any:
-    """Return the value that a text has for a leaf or leaf-list. Raises YangError."""
-    try:
-        return leaf.type.parse(text, prefixes)
-    except BadValue as error:
-        raise bad_value(leaf, text, error, path) from None
 
 
 def _literal(text: str) -> str:

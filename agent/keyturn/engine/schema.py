@@ -11,11 +11,7 @@ from copy import copy
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from pathlib import Path as FilePath
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from keyturn.engine.types import LeafType
-    from keyturn.engine.xpath.expression import XPath
+from typing import Any, Protocol
 
 
 class Kind(Enum):
@@ -69,6 +65,13 @@ Prefixes = Callable[[str | None], Module | None]
 """Resolves a prefix, or None for no prefix, in the place where a value or expression stands."""
 
 
+class PrefixTable(dict[str | None, Module | None]):
+    """The prefixes of one file, as `Prefixes` that can be cached with the schema."""
+
+    def __call__(self, prefix: str | None) -> Module | None:
+        return self.get(prefix)
+
+
 class Identity(str):
     """An identity, which as a string is `module:name`."""
 
@@ -77,16 +80,76 @@ class Identity(str):
     ancestors: frozenset[str]
 
 
+class BadValue(Exception):
+    """A value that its type forbids. `reason` never repeats the value, which may be a secret."""
+
+    def __init__(self, reason: str, app_tag: str | None = None) -> None:
+        super().__init__(reason)
+        self.reason = reason
+        self.app_tag = app_tag
+
+
+class LeafType:
+    """A built-in type with all the restrictions that typedefs and the leaf put on it."""
+
+    name: str
+    uses_prefixes = False
+    """Whether values name modules, so that reading and writing them needs prefixes."""
+
+    def parse(self, text: str, prefixes: Prefixes) -> Any:
+        """Return the value of a lexical form, as in XML or a path. Raises BadValue."""
+        raise NotImplementedError
+
+    def from_json(self, value: object, prefixes: Prefixes) -> Any:
+        if not isinstance(value, str):
+            raise BadValue("it must be a JSON string")
+        return self.parse(value, prefixes)
+
+    def text(self, value: Any) -> str:
+        """Return the canonical form, with module names as prefixes."""
+        return str(value)
+
+    def to_json(self, value: Any) -> object:
+        return self.text(value)
+
+    def to_xml(self, value: Any) -> tuple[str, dict[str, Module]]:
+        """Return the XML text, not yet escaped, and the prefixes to declare for it."""
+        return self.text(value), {}
+
+    def member_for(self, value: Any) -> LeafType:
+        """Return the type that a value has, looking through unions and leafrefs."""
+        return self
+
+    def holds(self, value: Any) -> bool:
+        """Whether a value, which may come from another member of a union, is of this type."""
+        try:
+            parsed = self.parse(self.text(value), lambda prefix: None)
+        except (BadValue, TypeError, ValueError):
+            return False
+        return type(parsed) is type(value) or (type(parsed) is str and isinstance(value, str))
+
+
+class SchemaExpression(Protocol):
+    """An XPath expression of a module, which `xpath/` compiles and evaluates at a cursor."""
+
+    text: str
+    expression: Any
+
+    def select(self, context: Any) -> list[Any]: ...
+
+    def is_true(self, context: Any) -> bool: ...
+
+
 @dataclass(frozen=True, eq=False)
 class When:
-    condition: XPath
+    condition: SchemaExpression
     on_parent: bool
     """True under augment, uses, choice and case, where the context is the parent (7.21.5)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Must:
-    condition: XPath
+    condition: SchemaExpression
     message: str | None
     app_tag: str | None
 
@@ -214,6 +277,8 @@ class Schema:
     modules: dict[str, Module]
     by_namespace: dict[str, Module]
     identities: dict[str, Identity]
+    ignored_files: tuple[tuple[FilePath, str], ...] = ()
+    """Each file that was passed over for the built-in module of the same name, and that name."""
 
     def __truediv__(self, names: str) -> SchemaNode:
         """Return a node, as in `schema / "module:top/child"`. Raises KeyError."""

@@ -11,8 +11,8 @@ from lxml import etree
 
 from keyturn.engine.codec.xml_reader import NETCONF, split_tag, xml_prefixes
 from keyturn.engine.errors import Tag, YangError
-from keyturn.engine.schema import LEAF, LEAF_LIST, Prefixes, Schema, SchemaNode
-from keyturn.engine.types import XML_SPACE, BadValue
+from keyturn.engine.schema import LEAF, LEAF_LIST, BadValue, Prefixes, Schema, SchemaNode
+from keyturn.engine.types import XML_SPACE
 from keyturn.engine.view import Cursor, View
 
 SUBTREE_STEPS = 2_000_000

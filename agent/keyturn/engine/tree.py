@@ -14,24 +14,11 @@ from functools import cache
 from typing import Any
 
 from keyturn.engine.entries import Entries, rank
-from keyturn.engine.pace import thread
+from keyturn.engine.entries import Node as Node
 from keyturn.engine.path_types import InstanceIdentifierType
 from keyturn.engine.paths import Key, Path
 from keyturn.engine.schema import CONTAINER, LEAF, LEAF_LIST, LIST, Module, SchemaNode
 from keyturn.engine.types import IdentityrefType
-
-
-class Node(dict[SchemaNode, Any]):
-    """Only the code that makes a node may write to it."""
-
-    __slots__ = ("json", "xml")
-    json: bytes
-    xml: str
-    """Encodings, which the codecs keep on large nodes."""
-
-    def __repr__(self) -> str:
-        return f"<node with {', '.join(child.name for child in self) or 'nothing'}>"
-
 
 NOTHING = Node()
 
@@ -79,7 +66,6 @@ def same_value(old: Any, new: Any) -> bool:
     if old is new:
         return True
     if type(old) is tuple and type(new) is tuple:
-        thread.pace.spend(len(new))
         return len(old) == len(new) and all(map(same_value, old, new))
     # True equals 1 in Python, but not in a union.
     return old == new and type(new) is not Rewritten and (type(old) is bool) == (type(new) is bool)
@@ -106,7 +92,6 @@ def keeps_encoding(schema: SchemaNode) -> bool:
 
 def leaf_list(schema: SchemaNode, values: Iterable[Any]) -> tuple[Any, ...]:
     items = tuple(values)
-    thread.pace.spend(len(items))
     return items if keeps_order(schema) else tuple(sorted(items, key=lambda v: rank((v,))))
 
 

@@ -12,21 +12,27 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from difflib import SequenceMatcher
 from enum import Enum
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from keyturn.engine.patterns import Matcher, compile_pattern
-from keyturn.engine.schema import Identity, Module, Prefixes, SchemaNode
-
-if TYPE_CHECKING:
-    from keyturn.engine.xpath.expression import XPath
+from keyturn.engine.schema import (
+    BadValue,
+    Identity,
+    LeafType,
+    Module,
+    Prefixes,
+    SchemaExpression,
+    SchemaNode,
+)
 
 XML_SPACE = " \t\r\n"
 _INTEGER = re.compile(r"([+-]?)0*([0-9]{1,20})")
 _DECIMAL = re.compile(r"[+-]?0*[0-9]{1,20}(?:\.([0-9]+?)0*)?")
 _NOT_TEXT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_MOST_LISTED = 24
+_MOST_LISTED, _NEAREST, _LONGEST_COMPARED = 24, 6, 64
 
 
 class Empty(Enum):
@@ -36,15 +42,6 @@ class Empty(Enum):
 
 
 EMPTY = Empty.EMPTY
-
-
-class BadValue(Exception):
-    """A value that its type forbids. `reason` never repeats the value, which may be a secret."""
-
-    def __init__(self, reason: str, app_tag: str | None = None) -> None:
-        super().__init__(reason)
-        self.reason = reason
-        self.app_tag = app_tag
 
 
 @dataclass(frozen=True)
@@ -78,49 +75,18 @@ class Pattern:
         return Pattern, (self.source, self.inverted, self.message, self.app_tag)
 
 
-def _one_of(names: Iterable[str]) -> str:
+def _one_of(names: Iterable[str], given: str = "") -> str:
+    """List the choices. Of a great many, list those that are most like what was given."""
     listed = list(names)
-    return ", ".join(listed[:_MOST_LISTED]) + (", ..." if len(listed) > _MOST_LISTED else "")
+    if len(listed) <= _MOST_LISTED:
+        return ", ".join(listed)
+    wanted = given[:_LONGEST_COMPARED].rpartition(":")[2].lower()
 
+    def unlikeness(name: str) -> float:
+        return -SequenceMatcher(None, wanted, name.rpartition(":")[2].lower()).ratio()
 
-class LeafType:
-    """A built-in type with all the restrictions that typedefs and the leaf put on it."""
-
-    name: str
-    uses_prefixes = False
-    """Whether values name modules, so that reading and writing them needs prefixes."""
-
-    def parse(self, text: str, prefixes: Prefixes) -> Any:
-        """Return the value of a lexical form, as in XML or a path. Raises BadValue."""
-        raise NotImplementedError
-
-    def from_json(self, value: object, prefixes: Prefixes) -> Any:
-        if not isinstance(value, str):
-            raise BadValue("it must be a JSON string")
-        return self.parse(value, prefixes)
-
-    def text(self, value: Any) -> str:
-        """Return the canonical form, with module names as prefixes."""
-        return str(value)
-
-    def to_json(self, value: Any) -> object:
-        return self.text(value)
-
-    def to_xml(self, value: Any) -> tuple[str, dict[str, Module]]:
-        """Return the XML text, not yet escaped, and the prefixes to declare for it."""
-        return self.text(value), {}
-
-    def member_for(self, value: Any) -> LeafType:
-        """Return the type that a value has, looking through unions and leafrefs."""
-        return self
-
-    def holds(self, value: Any) -> bool:
-        """Whether a value, which may come from another member of a union, is of this type."""
-        try:
-            parsed = self.parse(self.text(value), lambda prefix: None)
-        except (BadValue, TypeError, ValueError):
-            return False
-        return type(parsed) is type(value) or (type(parsed) is str and isinstance(value, str))
+    nearest = ", ".join(sorted(listed, key=unlikeness)[:_NEAREST])
+    return f"{len(listed)} choices, of which the nearest are {nearest}"
 
 
 @dataclass(eq=False)
@@ -250,7 +216,7 @@ class EnumerationType(LeafType):
     def parse(self, text: str, prefixes: Prefixes) -> str:
         word = text.strip(XML_SPACE)
         if word not in self.values:
-            raise BadValue(f"it must be one of {_one_of(self.values)}")
+            raise BadValue(f"it must be one of {_one_of(self.values, word)}")
         return word
 
 
@@ -262,7 +228,7 @@ class BitsType(LeafType):
     def parse(self, text: str, prefixes: Prefixes) -> str:
         words = text.split()
         if len(set(words)) < len(words) or not self.positions.keys() >= set(words):
-            raise BadValue(f"it must name, once each, some of {_one_of(self.positions)}")
+            raise BadValue(f"it must name, once each, some of {_one_of(self.positions, text)}")
         return " ".join(sorted(words, key=self.positions.__getitem__))
 
 
@@ -301,7 +267,8 @@ class IdentityrefType(LeafType):
         named = {one for key, one in self.allowed.items() if key.partition(":")[2] == name}
         if len(named) == 1 and not colon:
             return named.pop()
-        raise BadValue(f"it must be one of {_one_of(sorted(named or set(self.allowed.values())))}")
+        choices = sorted(named or set(self.allowed.values()))
+        raise BadValue(f"it must be one of {_one_of(choices, name)}")
 
     def to_xml(self, value: Any) -> tuple[str, dict[str, Module]]:
         return f"{value.module.prefix}:{value.name}", {value.module.prefix: value.module}
@@ -355,7 +322,7 @@ class LeafrefType(UnionType):
 
     name = "leafref"
 
-    def __init__(self, path: XPath, target: SchemaNode, require_instance: bool) -> None:
+    def __init__(self, path: SchemaExpression, target: SchemaNode, require_instance: bool) -> None:
         super().__init__([target.type])
         self.path = path
         self.target = target

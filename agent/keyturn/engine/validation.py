@@ -9,9 +9,9 @@ from keyturn.engine.edit import Edit, Operation, apply_edits
 from keyturn.engine.errors import Tag, YangError, quote
 from keyturn.engine.path_types import InstanceIdentifierType
 from keyturn.engine.paths import Path, Step
-from keyturn.engine.schema import LEAF_LIST, LIST, Schema, SchemaNode
+from keyturn.engine.schema import LEAF_LIST, LIST, LeafType, Schema, SchemaNode
 from keyturn.engine.tree import Node, find
-from keyturn.engine.types import LeafrefType, LeafType, UnionType
+from keyturn.engine.types import LeafrefType, UnionType
 from keyturn.engine.view import Cursor, Defaults, View, case_is_active
 from keyturn.engine.watch import Watch, references
 from keyturn.engine.xpath.syntax import Axis, Location, Root

@@ -7,17 +7,16 @@ state that they do not visit is never computed.
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
+from keyturn.engine.budget import Budget
 from keyturn.engine.entries import Entries
-from keyturn.engine.pace import TooLarge, thread
 from keyturn.engine.paths import Key, Path, Step
 from keyturn.engine.schema import LEAF_LIST, LIST, Case, Schema, SchemaNode, When
-from keyturn.engine.state import Provider, StateProviders
 from keyturn.engine.tree import NOTHING, Annotation, Node, build, same_value
 
 
@@ -45,6 +44,36 @@ class Gate:
 OPEN = Gate()
 
 
+Provider = Callable[["Cursor"], Mapping[str, Any] | Node]
+"""Returns state children of one configured node, in the form that `tree.build` takes.
+
+The cursor has that node's stored `value`, its `key` and its `parent`; `cursor.view.now` and
+`cursor.view.memo` are shared by the whole read. A provider may be called on any thread.
+"""
+
+ContentCache = Callable[["Cursor", Callable[[], Node | None]], Node | None]
+"""Returns the whole content of one node: from the function that computes it, or from memory.
+
+Content depends on the view's settings and on the cursor's gate; equal gates hide the same.
+"""
+
+
+class StateProviders:
+    """Says who computes each of the outermost `config false` nodes."""
+
+    def __init__(self) -> None:
+        self.by_node: dict[SchemaNode, Provider] = {}
+        self.caches: dict[SchemaNode, ContentCache] = {}
+
+    def provide(self, parent: SchemaNode, names: Iterable[str], provider: Provider) -> None:
+        """Register the provider of some children of the root, a container or a list's entries.
+
+        It is called once for each instance of `parent` of which one of them is wanted.
+        """
+        for name in names:
+            self.by_node[parent / name] = provider
+
+
 @dataclass(eq=False)
 class View:
     schema: Schema
@@ -57,8 +86,7 @@ class View:
     defaults: Defaults = Defaults.EXPLICIT
     default_mark: Annotation | None = None
     """What to write on values that are there by default."""
-    patience: int | None = None
-    """How many list entries may still be visited before `TooLarge` is raised."""
+    budget: Budget | None = None
     now: float = field(default_factory=time.time)
     memo: dict[object, Any] = field(default_factory=dict)
 
@@ -67,10 +95,9 @@ class View:
         self.deciding: set[tuple[Path, SchemaNode]] = set()
 
     def spend(self, entries: int) -> None:
-        if self.patience is not None:
-            self.patience -= entries
-            if self.patience < 0:
-                raise TooLarge
+        """Say that the read is about to visit so many list entries. May raise OverBudget."""
+        if self.budget:
+            self.budget.spend(entries)
 
     @property
     def root(self) -> Cursor:
@@ -147,7 +174,6 @@ class Cursor:
             self.view.spend(len(entries) if key is None else 1)
             found = list(entries.items()) if key is None else [(key, entries.get(key))]
         elif schema.kind is LEAF_LIST:
-            thread.pace.spend(len(value))
             found = [((item,), item) for item in value if key is None or item == key[0]]
         view, enter = self.view, self.gate.enter
         return [

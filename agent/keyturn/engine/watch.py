@@ -7,9 +7,9 @@ from typing import Any
 
 from keyturn.engine.diff import changed_entries
 from keyturn.engine.path_types import InstanceIdentifierType
-from keyturn.engine.schema import CONTAINER, LEAF, LIST, SchemaNode
+from keyturn.engine.schema import CONTAINER, LEAF, LIST, LeafType, SchemaNode
 from keyturn.engine.tree import NOTHING, Node
-from keyturn.engine.types import LeafrefType, LeafType, UnionType
+from keyturn.engine.types import LeafrefType, UnionType
 from keyturn.engine.view import Cursor
 from keyturn.engine.xpath.dependencies import Reach
 

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 
-from keyturn.lab.topology import Interface, Node, Selection
+from keyturn.lab.topology import Interface, LabNode, Selection
 from keyturn.lab.transports import Transport
 from keyturn_datapath.keychain import Key
 
@@ -14,7 +14,7 @@ _Json = dict[str, object]
 
 
 def configuration_of(
-    node: Node, transports: Mapping[Interface, Transport], install_routes: bool = False
+    node: LabNode, transports: Mapping[Interface, Transport], install_routes: bool = False
 ) -> _Json:
     """Return the whole configuration, secrets included."""
     keyed = {node.outer, *(i.outer for i in node.interfaces)} != {Selection()}
@@ -63,7 +63,7 @@ def _key(key: Key) -> _Json:
     )
 
 
-def _of_node(node: Node, selection: Selection) -> _Json | None:
+def _of_node(node: LabNode, selection: Selection) -> _Json | None:
     if not node.keys:
         return None
     active = selection.active or "none"

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from keyturn.lab.errors import LabError
 from keyturn.lab.linux import NAMESPACES, inside
-from keyturn.lab.topology import Interface, Link, Node, Topology
+from keyturn.lab.topology import Interface, LabNode, Link, Topology
 from keyturn.lab.transports import Transport, Transports, multicast
 from keyturn_datapath.rift.config import LIE_GROUPS
 
@@ -167,7 +167,7 @@ def _plain(name: str, limit: int) -> str | None:
     return name if plain and name not in ("lo", "all", "default") else None
 
 
-def _own_addresses(node: Node) -> list[str]:
+def _own_addresses(node: LabNode) -> list[str]:
     """Give the node the first host address of each of its prefixes."""
     hosts = {
         prefix[prefix.num_addresses > 2]: None

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from keyturn.lab.document import Document, Settings, Value
 from keyturn.lab.errors import LabError
-from keyturn.lab.topology import Interface, LieAddress, Node, Selection, Topology
+from keyturn.lab.topology import Interface, LabNode, LieAddress, Selection, Topology
 from keyturn.lab.wiring import find_links
 from keyturn_datapath.keychain import Algorithm, Key, Secret
 
@@ -74,7 +74,7 @@ def read_topology(path: Path) -> Topology:
     if const := top.get("const"):
         const.settings((), _UNUSED)
     keys = _keys(top)
-    nodes: dict[str, Node] = {}
+    nodes: dict[str, LabNode] = {}
     names_by_id: dict[int, str] = {}
     for shard in top["shards"].items():
         for entry in shard.settings(("id", "nodes"), _UNUSED).items("nodes"):
@@ -110,7 +110,7 @@ def _keys(top: Settings) -> _Keys:
     return keys
 
 
-def _node(entry: Value, keys: _Keys, position: int) -> Node:
+def _node(entry: Value, keys: _Keys, position: int) -> LabNode:
     settings = entry.settings((*_NODE, *_OUTER, *_ORIGIN, *_TRANSPORT), _UNUSED)
     name = _name(settings["name"]) if settings.get("name") else f"node{position}"
     if subset := settings.get("authentication_keys"):
@@ -122,7 +122,7 @@ def _node(entry: Value, keys: _Keys, position: int) -> Node:
         if interfaces.setdefault(interface.name, interface) is not interface:
             raise value.mistake(f"node {name!r} already has an interface {interface.name!r}")
     passive = settings.get("passive")
-    return Node(
+    return LabNode(
         name=name,
         # Like RIFT-Python, make one up. This one is the same at every reading.
         system_id=settings.integer("systemid", 1, 2**64 - 1) or 2**32 + position,

@@ -55,7 +55,7 @@ class Interface:
 
 
 @dataclass(frozen=True, slots=True)
-class Node:
+class LabNode:
     name: str
     system_id: int
     #: A value of keyturn-rift's configured-level, or None for zero-touch.
@@ -74,11 +74,11 @@ Link = tuple[Interface, ...]
 
 @dataclass(frozen=True, slots=True)
 class Topology:
-    nodes: Mapping[str, Node]
+    nodes: Mapping[str, LabNode]
     links: tuple[Link, ...]
     warnings: tuple[str, ...]
 
-    def node(self, name: str | None) -> Node:
+    def node(self, name: str | None) -> LabNode:
         """Return the node of that name. The only node of a file needs none."""
         if name is None and len(self.nodes) == 1:
             (name,) = self.nodes

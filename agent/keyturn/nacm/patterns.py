@@ -8,8 +8,7 @@ from typing import Any
 
 from keyturn.engine.errors import quote
 from keyturn.engine.paths import Key
-from keyturn.engine.schema import LEAF_LIST, Kind, Schema, SchemaNode
-from keyturn.engine.types import BadValue
+from keyturn.engine.schema import LEAF_LIST, BadValue, Kind, Schema, SchemaNode
 
 _NAME = r"(?:[A-Za-z_][\w.-]*:)?[A-Za-z_][\w.-]*"
 _STEP = re.compile(rf"\s*/\s*({_NAME}|\*\Z)")

@@ -11,9 +11,8 @@ from typing import Any
 from keyturn.engine.entries import NO_ENTRIES
 from keyturn.engine.errors import Tag, YangError
 from keyturn.engine.paths import Path, Step
-from keyturn.engine.schema import Kind, Schema, SchemaNode
+from keyturn.engine.schema import BadValue, Kind, Schema, SchemaNode
 from keyturn.engine.tree import NOTHING, Node, find, leaf_value
-from keyturn.engine.types import BadValue
 from keyturn.nacm.patterns import Pattern, parse_pattern
 
 log = logging.getLogger("keyturn.nacm")

@@ -14,7 +14,6 @@ from keyturn.engine.diff import Change, changes
 from keyturn.engine.edit import Edit, Operation
 from keyturn.engine.entries import Entries
 from keyturn.engine.errors import Tag, YangError
-from keyturn.engine.pace import thread
 from keyturn.engine.paths import Key, Path, Step
 from keyturn.engine.schema import CONTAINER, LEAF, LEAF_LIST, LIST, SchemaNode
 from keyturn.engine.tree import NOTHING, Node, Rewritten, child_at, find
@@ -40,7 +39,6 @@ def _instances(node: Node) -> Iterator[tuple[SchemaNode, Key | None, Any]]:
         if child.kind is LIST:
             yield from ((child, key, entry) for key, entry in value.items())
         elif child.kind is LEAF_LIST:
-            thread.pace.spend(len(value))
             yield from ((child, (item,), item) for item in value)
         else:
             yield child, None, value

@@ -19,7 +19,6 @@ from keyturn.netconf.invocation import action, invocation, operation_named
 from keyturn.netconf.limits import MIB, Limits
 from keyturn.netconf.parameters import Parameters
 from keyturn.netconf.replies import YANG, echoed_attributes, salvaged_attributes
-from keyturn.operations.courtesy import Courtesy
 
 log = logging.getLogger("keyturn.netconf")
 
@@ -118,14 +117,13 @@ class Decoders:
         self._limits = limits
         self._medium = ThreadPoolExecutor(1, "netconf-medium")
         self._large = ThreadPoolExecutor(1, "netconf-large")
-        self._courtesy = Courtesy()
 
     async def decode(self, caller: Caller, message: bytes) -> Request:
         if len(message) <= _INLINE_BYTES:
             return decode_request(caller, message, self._limits)
         thread = self._large if len(message) > MIB else self._medium
         job = partial(decode_request, caller, message, self._limits)
-        return await asyncio.get_running_loop().run_in_executor(thread, self._courtesy.run, job)
+        return await asyncio.get_running_loop().run_in_executor(thread, job)
 
     def close(self) -> None:
         for thread in (self._medium, self._large):

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from keyturn.engine.errors import Layer, Tag, YangError
-from keyturn.netconf.alarm import Alarm
 from keyturn.netconf.allowance import Allowance, Claim
 from keyturn.netconf.framing import Decoder, FramingError, Skipped, frame
 from keyturn.netconf.hello import BadHello, offers_chunks, server_hello
@@ -73,7 +72,6 @@ class NetconfSession:
         self._greeted = False
         self._ending: _Ended | None = None
         self._sending = asyncio.Lock()
-        self._alarm = Alarm(self._time_out)
         service.monitor.add(self.session)
         service.sessions.add(self)
         self._serving = asyncio.create_task(self._serve())
@@ -103,7 +101,6 @@ class NetconfSession:
         elif ending.reason not in ("closed", "killed"):
             self._count(Count.DROPPED_SESSIONS)
         log.info("%s ended: %s", self.session, ending.complaint or ending.reason)
-        self._alarm.close()
         self.notifier.close()
         self._stream.close(ending.complaint)
         abandoned, self._decoder = self._decoder.held, Decoder(0)
@@ -111,13 +108,13 @@ class NetconfSession:
             await self.operations.sessions.end(self.session, ending.reason)
         finally:
             self._service.sessions.discard(self)
-            self.operations.tidier.after(abandoned)
+            self.operations.heap_trimmer.after(abandoned)
 
     async def _serve(self) -> None:
         try:
             await self._greet()
             while self._ending is None:
-                self.operations.tidier.after(await self._answer_one())
+                self.operations.heap_trimmer.after(await self._answer_one())
                 await asyncio.sleep(0)  # Requests sent without waiting take turns with others.
         except _Ended as ended:
             self._ending = self._ending or _Ended(ended.reason, ended.complaint)
@@ -199,11 +196,14 @@ class NetconfSession:
         return message
 
     async def _read(self) -> bytes:
-        self._alarm.set(self._patience)
-        try:
-            data = await self._stream.read()
-        finally:
-            self._alarm.silence()
+        while True:
+            try:
+                async with asyncio.timeout(self._patience):
+                    data = await self._stream.read()
+                break
+            except TimeoutError:
+                if not (self._is_idle and self._may_idle()):
+                    raise self._timed_out() from None
         if not data:
             cut = "the input ended inside a message" if self._decoder.in_message else None
             raise _Ended("dropped", cut)
@@ -217,13 +217,10 @@ class NetconfSession:
     def _patience(self) -> float:
         return self._limits.idle_seconds if self._is_idle else self._limits.stall_seconds
 
-    def _time_out(self) -> None:
-        if self._is_idle and self._may_idle():
-            self._alarm.set(self._patience)
-            return
+    def _timed_out(self) -> _Ended:
         awaited = "a request" if self._is_idle else "the rest of a message"
         complaint = f"waited {self._patience:g} s for {awaited if self._greeted else 'a hello'}"
-        self.hang_up("timeout", complaint)
+        return _Ended("timeout", complaint)
 
     def _may_idle(self) -> bool:
         """Whether the session awaits its commit's confirmation, or events while blocking nobody."""

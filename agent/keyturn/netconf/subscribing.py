@@ -7,8 +7,8 @@ from keyturn.netconf.caller import Caller, Decode, Work
 from keyturn.netconf.parameters import Parameters
 from keyturn.operations.events import timestamp
 from keyturn.operations.operations import Operations
-from keyturn.subscriptions.feed import seconds_of
 from keyturn.subscriptions.stream import DESCRIPTION, STREAM
+from keyturn_common.times import parse_time
 
 _TOP = "nc-notifications:netconf"
 
@@ -32,7 +32,7 @@ def _time(given: Parameters, name: str) -> float | None:
     if name not in given:
         return None
     given.element(name).text = given.text(name)  # The RFC's dateTime may have space around it.
-    return seconds_of(given.value(name))
+    return parse_time(given.value(name))
 
 
 def _create_subscription(caller: Caller, given: Parameters) -> Work:

@@ -8,9 +8,8 @@ from typing import Any
 from keyturn.engine.errors import Layer, Tag, YangError, quote
 from keyturn.engine.module_text import read_module_text
 from keyturn.engine.schema import Module, Schema, Submodule
-from keyturn.engine.state import StateProviders
 from keyturn.engine.tree import Node, build
-from keyturn.engine.view import Cursor
+from keyturn.engine.view import Cursor, StateProviders
 
 _SET = "complete"
 _TOPS = ("ietf-yang-library:yang-library", "ietf-yang-library:modules-state")

@@ -13,7 +13,7 @@ def _trim() -> None:
         trim(0)
 
 
-class Tidier:
+class HeapTrimmer:
     """Used on the event loop."""
 
     def __init__(self) -> None:

@@ -15,13 +15,13 @@ from keyturn.engine.content import assemble
 from keyturn.engine.errors import Layer, Tag, YangError
 from keyturn.engine.paths import Path
 from keyturn.engine.schema import Features, Schema, SchemaNode
-from keyturn.engine.state import StateProviders
 from keyturn.engine.tree import Node, build
+from keyturn.engine.view import StateProviders
 from keyturn.operations import base_events
 from keyturn.operations.access import AccessControl
 from keyturn.operations.events import Events
 from keyturn.operations.library import Library
-from keyturn.operations.memory import Tidier
+from keyturn.operations.memory import HeapTrimmer
 from keyturn.operations.reads import Query, Reads
 from keyturn.operations.sessions import Sessions
 from keyturn.operations.writes import Writes
@@ -61,7 +61,7 @@ class Operations:
         self.reads = Reads(schema, datastores, self.state, lambda who: self.access.gate(who))
         self.writes = Writes(datastores, lambda: self.access, self._visible, announcer)
         self.sessions = Sessions(self.writes, announcer)
-        self.tidier = Tidier()
+        self.heap_trimmer = HeapTrimmer()
         datastores.running.participants.append(announcer)
 
     def join(self, participant: Participant) -> None:
@@ -72,7 +72,7 @@ class Operations:
         await self.writes.run(lambda: self.datastores.start(initial))
 
     def close(self) -> None:
-        self.tidier.close()
+        self.heap_trimmer.close()
         self.reads.close()
         self.writes.close()
 

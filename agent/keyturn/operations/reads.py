@@ -12,17 +12,15 @@ from typing import Any, TypeVar
 from keyturn.datastore.datastores import Datastores
 from keyturn.datastore.locks import Name
 from keyturn.datastore.session import Session
+from keyturn.engine.budget import Budget, OverBudget
 from keyturn.engine.content import Fields, assemble, content
 from keyturn.engine.entries import Entries
-from keyturn.engine.pace import TooLarge
 from keyturn.engine.paths import Path, Step
 from keyturn.engine.schema import LEAF_LIST, LIST, Schema
-from keyturn.engine.state import StateProviders
 from keyturn.engine.subtree import FilterNode, select_subtree
 from keyturn.engine.tree import Annotated, Annotation, Node, count_entries
-from keyturn.engine.view import Cursor, Defaults, Gate, View
+from keyturn.engine.view import Cursor, Defaults, Gate, StateProviders, View
 from keyturn.engine.xpath.expression import XPath
-from keyturn.operations.courtesy import Courtesy
 
 T = TypeVar("T")
 Filter = Sequence[FilterNode] | XPath | None
@@ -73,7 +71,6 @@ class Reads:
         self._state = state
         self._gate = gate
         self._threads = ThreadPoolExecutor(2, "reader")
-        self._courtesy = Courtesy()
 
     def view(self, session: Session, query: Query) -> View:
         operational = query.source is Name.OPERATIONAL
@@ -130,13 +127,13 @@ class Reads:
     ) -> T:
         if not slow:
             view = self.view(session, query)
-            view.patience = _QUICK_ENTRIES
+            view.budget = Budget(_QUICK_ENTRIES)
             try:
                 return read(view)
-            except TooLarge:
+            except OverBudget:
                 pass
         loop, job = asyncio.get_running_loop(), partial(read, self.view(session, query))
-        return await loop.run_in_executor(self._threads, self._courtesy.run, job)
+        return await loop.run_in_executor(self._threads, job)
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
@@ -144,11 +141,9 @@ class Reads:
 
 def _weighed(view: View, cursors: Iterable[Cursor]) -> list[Cursor]:
     found = list(cursors)
-    if view.patience is not None:
-        left = view.patience
+    if budget := view.budget:
         for cursor in found:
-            if (left := left - count_entries(cursor.schema, cursor.value, left)) < 0:
-                raise TooLarge
+            budget.spend(count_entries(cursor.schema, cursor.value, budget.left))
     return found
 
 

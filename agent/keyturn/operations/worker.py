@@ -3,13 +3,9 @@
 import asyncio
 import logging
 import threading
-from collections import deque
 from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any, TypeVar
-
-from keyturn.engine.pace import TooLarge, quickly
-from keyturn.operations.courtesy import Courtesy
 
 T = TypeVar("T")
 log = logging.getLogger("keyturn.operations")
@@ -31,35 +27,17 @@ class Worker:
         self._loop = asyncio.get_running_loop()
         self._jobs: SimpleQueue[tuple[Callable[[], Any], asyncio.Future[Any] | None] | None]
         self._jobs = SimpleQueue()
-        self._unfinished: deque[None] = deque()
-        """An item for each job that waits or runs."""
-        self._turn = threading.Lock()
-        self._courtesy = Courtesy()
         self._thread = threading.Thread(target=self._serve, name=name, daemon=True)
         self._thread.start()
 
     def run(self, work: Callable[[], T]) -> asyncio.Future[T]:
         """Call on the event loop. Work that is cancelled before its turn is not done."""
         future: asyncio.Future[T] = self._loop.create_future()
-        self._unfinished.append(None)
         self._jobs.put((work, future))
         return future
 
-    def try_here(self, work: Callable[[], T]) -> T:
-        """Do work on the event loop, in the thread's place, and so save the way there and back.
-
-        Raises TooLarge if the thread has other work, or as `quickly` does.
-        """
-        if self._unfinished or not self._turn.acquire(blocking=False):
-            raise TooLarge
-        try:
-            return quickly(work)
-        finally:
-            self._turn.release()
-
     def submit(self, work: Callable[[], object]) -> None:
         """Queue work that nobody waits for. Any thread may call."""
-        self._unfinished.append(None)
         self._jobs.put((work, None))
 
     def close(self) -> None:
@@ -74,13 +52,11 @@ class Worker:
 
     def _do(self, work: Callable[[], Any], future: asyncio.Future[Any] | None) -> None:
         result = error = None
-        with self._turn:
-            try:
-                if future is None or not future.cancelled():
-                    result = self._courtesy.run(work)
-            except Exception as raised:
-                error = raised
-        self._unfinished.pop()
+        try:
+            if future is None or not future.cancelled():
+                result = work()
+        except Exception as raised:
+            error = raised
         if future is not None:
             self._loop.call_soon_threadsafe(_settle, future, result, error)
         elif error is not None:  # Its text may quote a secret.

@@ -1,4 +1,4 @@
-"""Changing the datastores, one request after another, and all but the smallest on one thread."""
+"""Changing the datastores, one request after another, on one thread."""
 
 from __future__ import annotations
 
@@ -16,7 +16,6 @@ from keyturn.datastore.running import Version
 from keyturn.datastore.session import Session
 from keyturn.engine.edit import Edit, Operation, apply_edits
 from keyturn.engine.errors import Layer, Tag, YangError
-from keyturn.engine.pace import TooLarge, thread
 from keyturn.engine.tree import NOTHING, Node
 from keyturn.operations.access import AccessControl
 from keyturn.operations.base_events import BaseEvents
@@ -29,7 +28,7 @@ _ROLLBACK_RETRY = 5
 
 
 @dataclass(frozen=True)
-class Outcome:
+class EditedVersions:
     before: Version
     after: Version
 
@@ -67,14 +66,14 @@ class Writes:
         validate: bool = False,
         dry_run: bool = False,
         precondition: Callable[[Version], None] | None = None,
-    ) -> Outcome:
+    ) -> EditedVersions:
         """Apply all edits or none.
 
         Running and startup are always validated, and the candidate only with `validate` or
         `dry_run`. `precondition` sees the version about to be edited, and refuses by raising.
         """
 
-        def work() -> Outcome:
+        def work() -> EditedVersions:
             before = self._datastores.version(target)
             self._datastores.check_writable(target, session)
             if precondition:
@@ -84,17 +83,11 @@ class Writes:
                 self._datastores.running.check(tree, session)
             if not dry_run:
                 self._datastores.write(target, tree, session)
-            return Outcome(before, self._datastores.version(target))
+            return EditedVersions(before, self._datastores.version(target))
 
-        if target is Name.CANDIDATE and not (validate or dry_run):  # It needs no disk or router.
-            try:
-                return self._thread.try_here(work)
-            except TooLarge:
-                pass
         return await self.run(work)
 
     def _edited(self, session: Session, old: Node, edits: Sequence[Edit]) -> Node:
-        thread.pace.spend(len(edits))  # For the access checks. Applying them is charged apart.
         access = self._access()
         new = apply_edits(old, access.admit_edits(session, old, edits))
         access.check_changes(session, old, new)

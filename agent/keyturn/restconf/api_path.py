@@ -2,8 +2,8 @@
 
 import urllib.parse
 
-from keyturn.engine.errors import quote
-from keyturn.engine.paths import Key, Path, Step, parse_value
+from keyturn.engine.errors import parse_value, quote
+from keyturn.engine.paths import Key, Path, Step
 from keyturn.engine.schema import LEAF_LIST, LIST, Kind, Schema, SchemaNode
 from keyturn.restconf.errors import HttpError
 

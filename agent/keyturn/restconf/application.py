@@ -10,7 +10,7 @@ from typing import Any
 
 from keyturn.engine.errors import Tag, YangError
 from keyturn.operations.access import Authenticator
-from keyturn.operations.memory import Tidier
+from keyturn.operations.memory import HeapTrimmer
 from keyturn.restconf.connections import Connection
 from keyturn.restconf.errors import HttpError, too_busy
 from keyturn.restconf.login import log_in, refuse_other_sites
@@ -25,8 +25,10 @@ _PART_BYTES = 256 << 10
 
 
 class Application:
-    def __init__(self, routes: Routes, authenticator: Authenticator, tidier: Tidier) -> None:
-        self._tidier = tidier
+    def __init__(
+        self, routes: Routes, authenticator: Authenticator, heap_trimmer: HeapTrimmer
+    ) -> None:
+        self._heap_trimmer = heap_trimmer
         self._routes = routes
         self._authenticator = authenticator
 
@@ -42,7 +44,7 @@ class Application:
         except RuntimeError:  # uvicorn tells only the last pipelined request of a lost client.
             connection.abort()
         finally:
-            self._tidier.after(max(len(response.body), request.received))
+            self._heap_trimmer.after(max(len(response.body), request.received))
             connection.hold(0)
             connection.wait_for_client()
 

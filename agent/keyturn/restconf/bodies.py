@@ -9,7 +9,6 @@ from keyturn.engine.codec.json_reader import JsonReader, parse_json
 from keyturn.engine.codec.xml_reader import XmlReader, parse_xml
 from keyturn.engine.errors import Tag, quote
 from keyturn.engine.schema import Schema
-from keyturn.operations.courtesy import Courtesy
 from keyturn.restconf.content import Content, JsonContent, XmlContent
 from keyturn.restconf.errors import HttpError, too_busy
 from keyturn.restconf.limits import Limits
@@ -25,7 +24,6 @@ class Bodies:
     def __init__(self, schema: Schema, limits: Limits) -> None:
         self._json = JsonReader(schema)
         self._schema = schema
-        self._courtesy = Courtesy()
         self._limits = limits
         self._large = asyncio.Lock()
 
@@ -49,9 +47,7 @@ class Bodies:
             yield interpret(self._parse(body, encoding))
             return
         async with self._large:
-            value = await asyncio.to_thread(
-                self._courtesy.run, lambda: interpret(self._parse(body, encoding))
-            )
+            value = await asyncio.to_thread(lambda: interpret(self._parse(body, encoding)))
             body = b""
             request.connection.hold(0)
             yield value

@@ -13,7 +13,7 @@ from keyturn.engine.tree import find
 from keyturn.engine.view import Defaults
 from keyturn.operations.operations import Operations
 from keyturn.operations.reads import Query
-from keyturn.operations.writes import Outcome
+from keyturn.operations.writes import EditedVersions
 from keyturn.restconf import yang_patch
 from keyturn.restconf.api_path import format_api_path, parse_api_path
 from keyturn.restconf.bodies import Bodies
@@ -65,9 +65,9 @@ class Editing:
     ) -> Response:
         async with self._bodies.read(request, partial(self._child, target.path)) as (path, value):
             create = Edit(path, Operation.CREATE, value, self._place(target, path, parameters))
-            outcome = await self._apply(request, target, [*_required(target.path), create])
+            versions = await self._apply(request, target, [*_required(target.path), create])
         location = (b"location", f"{request.origin}{target.root}{format_api_path(path)}".encode())
-        return Response(201, headers=[location, *self._stamp(request, target, path, outcome)])
+        return Response(201, headers=[location, *self._stamp(request, target, path, versions)])
 
     async def _put(
         self, request: Request, target: Target, parameters: Mapping[str, str]
@@ -76,17 +76,17 @@ class Editing:
         place = self._place(target, path, parameters)
         async with self._bodies.read(request, partial(self._value, path, True)) as value:
             edits = [Edit(path, Operation.REPLACE, value, place)]
-            outcome = await self._apply(request, target, edits)
-        before, after = find(outcome.before.tree, path), find(outcome.after.tree, path)
+            versions = await self._apply(request, target, edits)
+        before, after = find(versions.before.tree, path), find(versions.after.tree, path)
         status = 201 if before is None and after is not None else 204
-        return Response(status, headers=self._stamp(request, target, path, outcome))
+        return Response(status, headers=self._stamp(request, target, path, versions))
 
     async def _plain_patch(self, request: Request, target: Target) -> Response:
         path = target.path
         async with self._bodies.read(request, partial(self._value, path, False)) as value:
             edits = [*_required(path), Edit(path, Operation.MERGE, value)]
-            outcome = await self._apply(request, target, edits)
-        return Response(204, headers=self._stamp(request, target, path, outcome))
+            versions = await self._apply(request, target, edits)
+        return Response(204, headers=self._stamp(request, target, path, versions))
 
     async def _yang_patch(self, request: Request, target: Target) -> Response:
         encoding, checks = request.encoding(), _required(target.path)
@@ -98,7 +98,7 @@ class Editing:
             if patch.error:
                 return status(patch.error.bare())
             try:
-                outcome = await self._apply(request, target, [*checks, *patch.edits])
+                versions = await self._apply(request, target, [*checks, *patch.edits])
             except HttpError:
                 raise
             except YangError as error:
@@ -108,7 +108,7 @@ class Editing:
                         raise
                 return status(error.bare())
         response = status()
-        response.headers = self._stamp(request, target, target.path, outcome)
+        response.headers = self._stamp(request, target, target.path, versions)
         return response
 
     def _child(self, parent: Path, body: Content) -> tuple[Path, Any]:
@@ -137,7 +137,7 @@ class Editing:
                 raise HttpError(400, f"The point is wrong. {error.message}") from None
         return insertion(path, parameters.get("insert"), point)
 
-    async def _apply(self, request: Request, target: Target, edits: list[Edit]) -> Outcome:
+    async def _apply(self, request: Request, target: Target, edits: list[Edit]) -> EditedVersions:
         session, datastores = request.session, self._operations.datastores
         datastore, conditions = target.datastore or Name.RUNNING, Conditions.of(request)
         # RFC 8040 1.4: an edit under /restconf/data is saved, even where NETCONF's are not.
@@ -151,20 +151,22 @@ class Editing:
                 conditions.check_edit(self._stamps.at(datastore, target.path) if exists else None)
 
         writes = self._operations.writes
-        outcome = await writes.edit(session, datastore, edits, precondition=precondition)
+        versions = await writes.edit(session, datastore, edits, precondition=precondition)
         if saves:
             await writes.copy(session, Name.RUNNING, Name.STARTUP)
-        return outcome
+        return versions
 
     def _sees(self, request: Request, datastore: Name, path: Path) -> bool:
         """Whether a GET by this user would find a resource, so that a 412 tells no more."""
         query = Query(datastore, defaults=Defaults.REPORT_ALL)
         return bool(self._operations.reads.view(request.session, query).find(path))
 
-    def _stamp(self, request: Request, target: Target, path: Path, outcome: Outcome) -> Headers:
+    def _stamp(
+        self, request: Request, target: Target, path: Path, versions: EditedVersions
+    ) -> Headers:
         datastore = target.datastore or Name.RUNNING
         stamp = self._stamps.at(datastore, path)
         # A tag that covers somebody's later edit would let this client overwrite it unseen.
-        if self._operations.datastores.version(datastore) is not outcome.after:
+        if self._operations.datastores.version(datastore) is not versions.after:
             return ()
         return stamp.headers(request.preferred or JSON)

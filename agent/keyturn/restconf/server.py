@@ -45,7 +45,7 @@ class RestconfServer:
     ) -> None:
         limits = limits or Limits()
         self._routes = Routes(operations, subscriptions, limits, metrics, health)
-        application = Application(self._routes, authenticator, operations.tidier)
+        application = Application(self._routes, authenticator, operations.heap_trimmer)
         self._connections = Connections(application, limits)
         self._contexts = Contexts(certificate, private_key, authenticator.trusted_certificates)
         self._unix_socket = unix_socket

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Mapping
 
-from keyturn.engine.schema import Schema, SchemaNode
+from keyturn.engine.schema import BadValue, Schema, SchemaNode
 from keyturn.engine.tree import Node
-from keyturn.engine.types import BadValue
 from keyturn.engine.xpath.expression import XPath
 from keyturn.restconf.errors import HttpError
 from keyturn.restconf.limits import Limits
@@ -13,10 +12,11 @@ from keyturn.restconf.media import XML, Encoding, weight
 from keyturn.restconf.messages import Request, Response
 from keyturn.restconf.query import parse_query
 from keyturn.restconf.receiver import Receiver
-from keyturn.subscriptions.feed import Feed, seconds_of
+from keyturn.subscriptions.feed import Feed
 from keyturn.subscriptions.modules import BASE
 from keyturn.subscriptions.service import Subscriptions
 from keyturn.subscriptions.stream import STREAM
+from keyturn_common.times import parse_time
 
 STREAMS = "/streams"
 ESTABLISH = f"{BASE}:establish-subscription"
@@ -75,6 +75,6 @@ class Streams:
         if name not in parameters:
             return None
         try:
-            return seconds_of(self._instant.parse(parameters[name], lambda prefix: None))
+            return parse_time(self._instant.parse(parameters[name], lambda prefix: None))
         except BadValue as error:
             raise HttpError(400, f"{name} is wrong: {error.reason}.") from None

@@ -1,21 +1,17 @@
 """The audit log: who changed which paths, when and from where, in one line of JSON a commit."""
 
-import asyncio
 import json
 import logging
 import os
 import time
 from contextlib import suppress
-from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary
 
 from keyturn.datastore.commit import Cause, Commit, Participant
 from keyturn.datastore.session import Session
 from keyturn.engine.diff import Change, changed_children, changes
-from keyturn.engine.pace import TooLarge, quickly
 from keyturn.engine.paths import format_path
 from keyturn.engine.tree import Node
 from keyturn.operations.events import timestamp
@@ -79,33 +75,20 @@ def _line_for(event: str, commit: Commit) -> bytes:
 
 
 class AuditLog(Participant):
-    """Never holds a value. A line that cannot be written is reported, and stops no commit.
+    """Never holds a value. A line that cannot be written is reported, and stops no commit."""
 
-    An event loop, if it is given, words the line of a small commit while the disk syncs that.
-    """
-
-    def __init__(self, directory: Path, loop: asyncio.AbstractEventLoop | None = None) -> None:
+    def __init__(self, directory: Path) -> None:
         self._files = [directory / name for name in FILE_NAMES]
         self._file = self._files[0]
         self._failing = False
-        self._loop = loop
-        self._drafts: WeakKeyDictionary[Commit, bytes] = WeakKeyDictionary()
         # Made now, or it might come to belong to root, who changes a user while the node is down.
         with suppress(OSError):
             self._file.touch(0o600, exist_ok=False)
 
-    def syncing(self, commit: Commit) -> None:
-        if commit.cause is Cause.REQUEST and self._loop and not self._loop.is_closed():
-            self._loop.call_soon_threadsafe(self._draft, commit)
-
-    def _draft(self, commit: Commit) -> None:
-        with suppress(TooLarge):
-            self._drafts[commit] = quickly(partial(_line_for, "commit", commit))
-
     def committed(self, commit: Commit) -> None:
         if commit.cause is not Cause.START:
             event = "rollback" if commit.cause is Cause.ROLLBACK else "commit"
-            self._record(self._drafts.get(commit) or _line_for(event, commit))
+            self._record(_line_for(event, commit))
 
     def saved(self, commit: Commit) -> None:
         self._record(_line_for("save-startup", commit))

@@ -33,7 +33,7 @@ class Security(Participant):
         self._users = users = Users(schema)
         self.watches = users.watches
         certificates = ClientCertificates(schema)
-        self._audit = AuditLog(directory, self._loop)
+        self._audit = AuditLog(directory)
         self.authenticator = LocalAuthenticator(users, certificates, lambda: running.current.tree)
         for participant in (users, certificates, self._audit, self):
             operations.join(participant)

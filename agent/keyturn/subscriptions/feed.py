@@ -5,7 +5,6 @@ from __future__ import annotations
 import asyncio
 import time
 from collections.abc import Callable
-from datetime import datetime
 from typing import Any, Protocol
 
 from keyturn.datastore.session import Session
@@ -28,17 +27,6 @@ class Sink(Protocol):
 
     def finish(self) -> None:
         """The subscription has ended, and nothing more will be sent."""
-
-
-def seconds_of(instant: str) -> float:
-    """Return the time of a canonical date-and-time."""
-    if instant.startswith("0000"):
-        return float("-inf")
-    leap = instant[17:19] == "60"
-    return (
-        datetime.fromisoformat(f"{instant[:17]}59{instant[19:]}" if leap else instant).timestamp()
-        + leap
-    )
 
 
 def refusal(message: str, reason: str | None = None, tag: Tag = Tag.INVALID_VALUE) -> YangError:

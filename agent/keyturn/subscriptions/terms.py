@@ -15,10 +15,11 @@ from keyturn.engine.subtree import read_filter, read_json_filter
 from keyturn.engine.tree import AnyData, Node, find
 from keyturn.engine.xpath.expression import XPath
 from keyturn.operations.reads import Filter
-from keyturn.subscriptions.feed import refusal, seconds_of
+from keyturn.subscriptions.feed import refusal
 from keyturn.subscriptions.modules import BASE, PUSH
 from keyturn.subscriptions.push import OnChange, Periodic
 from keyturn.subscriptions.stream import STREAM
+from keyturn_common.times import parse_time
 
 SHORTEST_PERIOD = 10
 """In centiseconds."""
@@ -59,7 +60,7 @@ class Terms:
         return Terms(given | merged)
 
     def time(self, name: str) -> float | None:
-        return seconds_of(self.given[name]) if name in self.given else None
+        return parse_time(self.given[name]) if name in self.given else None
 
     def check_times(self) -> None:
         start, stop, now = self.time("replay-start-time"), self.time("stop-time"), time.time()

@@ -4,27 +4,27 @@ from keyturn_datapath.rift import counters
 from keyturn_datapath.rift.checks import InUse
 from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.link import security_state
-from keyturn_datapath.rift.node import Node
+from keyturn_datapath.rift.node import RiftNode
 from keyturn_datapath.rift.scopes import live_ties
 from keyturn_datapath.rift.state import CounterState, KeyUsage, SecurityState, TieState
 
 
-def origin_security(node: Node) -> SecurityState:
+def origin_security(node: RiftNode) -> SecurityState:
     sources = [link.channel.counters for link in node.links.values()]
     return security_state(node.shared.origin_keys, [*sources, node.past_counters])
 
 
-def statistics(node: Node, interface: str) -> tuple[CounterState, ...]:
+def statistics(node: RiftNode, interface: str) -> tuple[CounterState, ...]:
     link = node.links.get(interface)
     return counters.report(counters.TRAFFIC, [link.channel.counters] if link else [])
 
 
-def interfaces_on_chain(node: Node, chain: str) -> tuple[str, ...]:
+def interfaces_on_chain(node: RiftNode, chain: str) -> tuple[str, ...]:
     links = node.links.values()
     return tuple(link.name for link in links if link.channel.keys.selection.key_chain == chain)
 
 
-def key_usage(node: Node, chain: str) -> dict[int, KeyUsage]:
+def key_usage(node: RiftNode, chain: str) -> dict[int, KeyUsage]:
     return {
         key_id: KeyUsage(t.sent, t.accepted, t.rejected, t.last_sent, t.last_accepted)
         for key_id, t in node.key_ring.tallies.get(chain, {}).items()
@@ -32,7 +32,7 @@ def key_usage(node: Node, chain: str) -> dict[int, KeyUsage]:
     }
 
 
-def clear_statistics(node: Node, interface: str | None = None) -> None:
+def clear_statistics(node: RiftNode, interface: str | None = None) -> None:
     """Zero one interface's counters, or every counter of the node and its keys."""
     for link in node.links.values():
         if interface in (None, link.name):
@@ -47,7 +47,7 @@ def clear_statistics(node: Node, interface: str | None = None) -> None:
 class DatabaseView:
     """The database at one moment. Taking the view is quick; reading it needs no lock."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: RiftNode) -> None:
         self._entries = list(node.database)
         self._neighbors = {q.peer.system_id: q.side for q in node.flooder.queues.values()}
         self._me = node.shared.identity
@@ -62,7 +62,7 @@ class DatabaseView:
         )
 
 
-def in_use(node: Node, now: Now) -> InUse:
+def in_use(node: RiftNode, now: Now) -> InUse:
     view = DatabaseView(node)
     return InUse(
         {link.name: link.peer_key_id for link in node.links.values() if link.three_way},

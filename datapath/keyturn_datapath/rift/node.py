@@ -53,7 +53,7 @@ _FLAGS = {
 _DEAF = (LinkState.DOWN, LinkState.MULTIPLE_NEIGHBORS_WAIT)
 
 
-class Node:
+class RiftNode:
     """One system id, for as long as it lives: another id is another node."""
 
     def __init__(

@@ -16,7 +16,7 @@ from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.config import NodeConfig
 from keyturn_datapath.rift.events import Event
 from keyturn_datapath.rift.logs import log
-from keyturn_datapath.rift.node import TICK, Node
+from keyturn_datapath.rift.node import TICK, RiftNode
 from keyturn_datapath.rift.prefix import Prefix
 from keyturn_datapath.rift.routing import Route
 from keyturn_datapath.rift.selection import KeyRing
@@ -75,7 +75,7 @@ class Router:
         self._lock = threading.Lock()
         self._network = Network()
         self._kernel = Installer()
-        self._node: Node | None = None
+        self._node: RiftNode | None = None
         self._thread = threading.Thread(target=self._run, name="rift", daemon=True)
         self._stopping = self._preparing = self._rewire = self._has_sent = False
         self._retry_at = -inf
@@ -172,7 +172,7 @@ class Router:
             if self._node:
                 inspection.clear_statistics(self._node, interface)
 
-    def _read(self, reader: Callable[[Node], _T], unconfigured: _T) -> _T:
+    def _read(self, reader: Callable[[RiftNode], _T], unconfigured: _T) -> _T:
         with self._lock:
             return reader(self._node) if self._node else unconfigured
 
@@ -191,7 +191,7 @@ class Router:
                 self._flush(node, now)
                 node = None
             if config is not None:
-                node = node or Node(config.system_id, SystemRandom(), self._key_ring)
+                node = node or RiftNode(config.system_id, SystemRandom(), self._key_ring)
                 node.configure(config, (wiring or self._network.wiring).devices, now)
                 self._flush(node, now)
             else:
@@ -207,7 +207,7 @@ class Router:
                     self._flush(node, now)
         self._network.wake()
 
-    def _flush(self, node: Node, now: Now) -> None:
+    def _flush(self, node: RiftNode, now: Now) -> None:
         self._kernel.update(node.routing.outcome.routes if node.config.install_routes else None)
         datagrams, events = node.take_output()
         self._has_sent |= bool(datagrams)
@@ -237,7 +237,7 @@ class Router:
             if not self._has_sent:
                 time.sleep(max(began + _SILENT_TURN - time.monotonic(), 0))
 
-    def _turn(self, node: Node, ready: list[int]) -> float:
+    def _turn(self, node: RiftNode, ready: list[int]) -> float:
         network, clock = self._network, self._clock
         now = clock()
         retry = network.unsettled and now.monotonic >= self._retry_at

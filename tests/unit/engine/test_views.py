@@ -4,9 +4,8 @@ import pytest
 
 from keyturn.engine.codec.xml_reader import parse_xml
 from keyturn.engine.content import assemble
-from keyturn.engine.state import StateProviders
 from keyturn.engine.subtree import read_filter, select_subtree
-from keyturn.engine.view import Defaults, Gate, View
+from keyturn.engine.view import Defaults, Gate, StateProviders, View
 from keyturn.engine.xpath.expression import XPath
 from tests.support.depot import NAMESPACE, depot, depot_schema, to_json
 

@@ -7,22 +7,22 @@ import re
 from typing import Any, NoReturn
 
 from keyturn.engine.codec import reading
-from keyturn.engine.errors import Layer, Tag, YangError, quote
-from keyturn.engine.pace import thread
-from keyturn.engine.paths import Key, Step, bad_value
+from keyturn.engine.errors import Layer, Tag, YangError, bad_value, quote
+from keyturn.engine.paths import Key, Step
 from keyturn.engine.schema import (
     ANYDATA,
     CONTAINER,
     LEAF,
     LEAF_LIST,
     LIST,
+    BadValue,
     Module,
     Prefixes,
     Schema,
     SchemaNode,
 )
 from keyturn.engine.tree import AnyData, Node
-from keyturn.engine.types import BadValue, StringType
+from keyturn.engine.types import StringType
 
 MOST_ANYDATA_LEVELS = 100
 _MEMBER = re.compile(r"(?:[A-Za-z_][\w.-]*:)?[A-Za-z_][\w.-]*", re.ASCII)
@@ -100,8 +100,6 @@ class JsonReader:
             return self._leaf(schema, given)
         if schema.kind is ANYDATA:
             return self.anydata(schema, given)
-        if schema.kind is LIST:
-            thread.pace.spend(1)
         try:
             node = self.node(schema, given)
         except YangError as error:

@@ -19,8 +19,7 @@ from keyturn.engine.codec.xml_reader import (
 from keyturn.engine.edit import Edit, Insert, Operation, Where
 from keyturn.engine.errors import Layer, Tag, YangError, quote
 from keyturn.engine.paths import Path, Step, parse_key
-from keyturn.engine.schema import ANYDATA, CONTAINER, LEAF_LIST, LIST, Schema, SchemaNode
-from keyturn.engine.types import BadValue
+from keyturn.engine.schema import ANYDATA, CONTAINER, LEAF_LIST, LIST, BadValue, Schema, SchemaNode
 
 _YANG = "urn:ietf:params:xml:ns:yang:1"
 _DEFAULTS = "urn:ietf:params:xml:ns:netconf:default:1.0"

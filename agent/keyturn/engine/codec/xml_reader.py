@@ -13,22 +13,22 @@ from lxml import etree
 from keyturn.engine.codec import reading
 from keyturn.engine.codec.xml_shapes import Shapes
 from keyturn.engine.codec.xml_writer import escape
-from keyturn.engine.errors import Layer, Tag, YangError, quote
-from keyturn.engine.pace import thread
-from keyturn.engine.paths import Key, Step, bad_value
+from keyturn.engine.errors import Layer, Tag, YangError, bad_value, quote
+from keyturn.engine.paths import Key, Step
 from keyturn.engine.schema import (
     ANYDATA,
     CONTAINER,
     LEAF,
     LEAF_LIST,
     LIST,
+    BadValue,
     Module,
     Prefixes,
     Schema,
     SchemaNode,
 )
 from keyturn.engine.tree import AnyData, Node
-from keyturn.engine.types import XML_SPACE, BadValue, StringType
+from keyturn.engine.types import XML_SPACE, StringType
 
 NETCONF = "urn:ietf:params:xml:ns:netconf:base:1.0"
 MOST_ATTRIBUTES = 256
@@ -219,7 +219,6 @@ class XmlReader:
 
     def _entry(self, schema: SchemaNode, element: etree._Element) -> Node:
         """Return the value of a list entry that may be one of many."""
-        thread.pace.spend(1)
         if (shapes := self._shapes.get(schema)) is None:
             if element.getnext() is None:
                 entry: Node = self.value(schema, element)

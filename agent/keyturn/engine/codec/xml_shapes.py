@@ -16,10 +16,9 @@ from lxml import etree
 
 from keyturn.engine.codec.reading import collect
 from keyturn.engine.errors import YangError
-from keyturn.engine.pace import thread
-from keyturn.engine.schema import ANYDATA, CONTAINER, LEAF, LEAF_LIST, LIST, SchemaNode
+from keyturn.engine.schema import ANYDATA, CONTAINER, LEAF, LEAF_LIST, LIST, BadValue, SchemaNode
 from keyturn.engine.tree import Node
-from keyturn.engine.types import XML_SPACE, BadValue
+from keyturn.engine.types import XML_SPACE
 
 _TEXT = re.compile(r">([ \t\n]*+[^<]++)</")
 """Blank text is part of the shape, as it may be only layout."""
@@ -54,7 +53,6 @@ def _node(parts: list[_Part], texts: _Texts) -> Node:
 
 
 def _list(schema: SchemaNode, parts: list[_Part], texts: _Texts) -> Any:
-    thread.pace.spend(len(parts))
     return collect(schema, [read(texts[place]) for _, read, place in parts])
 
 

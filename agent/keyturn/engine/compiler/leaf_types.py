@@ -13,7 +13,7 @@ from keyturn.engine.compiler.statements import Context, Statement, argument, qua
 from keyturn.engine.errors import SchemaError
 from keyturn.engine.path_types import InstanceIdentifierType, XPathType
 from keyturn.engine.patterns import compile_pattern
-from keyturn.engine.schema import LEAF, LEAF_LIST, Schema, SchemaNode
+from keyturn.engine.schema import LEAF, LEAF_LIST, BadValue, LeafType, Schema, SchemaNode
 from keyturn.engine.xpath.dependencies import Reach
 from keyturn.engine.xpath.syntax import Location
 
@@ -120,10 +120,10 @@ class TypeCompiler:
             text = match[1] + str(int(match[2].lstrip("x"), 16 if "x" in text else 8))
         try:
             return leaf.type.parse(text, self._context.prefixes(statement))
-        except types.BadValue as error:
+        except BadValue as error:
             raise SchemaError(f"{statement.pos}: the default is wrong: {error.reason}") from None
 
-    def _compile(self, statement: Statement, leaf: SchemaNode) -> types.LeafType:
+    def _compile(self, statement: Statement, leaf: SchemaNode) -> LeafType:
         chain = _derivation(statement)
         name = chain[-1].arg
         if match := _INTEGER_TYPE.fullmatch(name):
@@ -131,7 +131,7 @@ class TypeCompiler:
             low = 0 if match[1] else -span // 2
             return types.IntegerType(name, _bounds(chain, "range", low, low + span - 1))
         required = next((s.arg == "true" for s in _all(chain, "require-instance")), True)
-        builders: dict[str, Callable[[], types.LeafType]] = {
+        builders: dict[str, Callable[[], LeafType]] = {
             "binary": lambda: types.BinaryType(_length(chain)),
             "bits": lambda: types.BitsType(self._numbered(chain, "bit", "position")),
             "boolean": types.BooleanType,
@@ -146,7 +146,7 @@ class TypeCompiler:
         }
         return builders[name]()
 
-    def _string(self, chain: list[Statement]) -> types.LeafType:
+    def _string(self, chain: list[Statement]) -> LeafType:
         typedefs = [
             f"{derived.i_typedef.i_orig_module.i_modulename}:{derived.i_typedef.arg}"
             for derived in chain[:-1]
@@ -160,7 +160,7 @@ class TypeCompiler:
         plain = PLAIN_FORMS.get(typedefs[-1]) if typedefs and not is_restricted else None
         return types.StringType(length, patterns, canonical, plain)
 
-    def _decimal(self, chain: list[Statement]) -> types.LeafType:
+    def _decimal(self, chain: list[Statement]) -> LeafType:
         digits = int(_all(chain, "fraction-digits")[0].arg)
         low, high = (Decimal(end).scaleb(-digits) for end in (-(2**63), 2**63 - 1))
         return types.DecimalType(digits, _bounds(chain, "range", low, high))
@@ -174,13 +174,13 @@ class TypeCompiler:
         off = {item.arg for item in _all(chain, keyword) if not self._context.is_enabled(item)}
         return {i.arg: numbers[i.arg] for i in _narrowest(chain, keyword) if i.arg not in off}
 
-    def _identityref(self, chain: list[Statement]) -> types.LeafType:
+    def _identityref(self, chain: list[Statement]) -> LeafType:
         bases = {qualified(base, base.arg) for base in _all(chain, "base")}
         return types.IdentityrefType(
             {name: one for name, one in self._identities.items() if bases <= one.ancestors}
         )
 
-    def _leafref(self, statement: Statement, leaf: SchemaNode, required: bool) -> types.LeafType:
+    def _leafref(self, statement: Statement, leaf: SchemaNode, required: bool) -> LeafType:
         path = self._context.xpath(statement, leaf.module)
         found = Reach(leaf).follow(path.expression, {leaf})
         target = next((node for node in found if node.kind in (LEAF, LEAF_LIST)), None)

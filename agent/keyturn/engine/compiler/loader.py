@@ -17,6 +17,7 @@ from keyturn.engine.compiler.statements import (
     module_named_by,
     qualified,
 )
+from keyturn.engine.compiler.submodules import fold_submodules
 from keyturn.engine.errors import SchemaError
 from keyturn.engine.module_text import read_module_text
 from keyturn.engine.schema import Features, Identity, Kind, Module, Schema, SchemaNode, Submodule
@@ -47,9 +48,15 @@ def load_schema(
     parsed = context.Context(_Repository(search, use_env=False, no_path_recurse=True))
     features = dict(implement)
     built_in = _find_with_imports(parsed, implement)
-    for file in files:
-        source = yang_parser.YangParser().parse(parsed, str(file), read_module_text(file))
-        if source is not None and source.arg not in built_in:
+    given = [yang_parser.YangParser().parse(parsed, str(f), read_module_text(f)) for f in files]
+    _raise_errors(parsed)
+    ignored = tuple((Path(each.pos.ref), each.arg) for each in given if each.arg in built_in)
+    given = sorted((each for each in given if each.arg not in built_in), key=_revision)
+    parts = {each.arg: each for each in given if each.keyword == "submodule"}
+    folded = {each.arg: fold_submodules(each, parts) for each in given if each.keyword == "module"}
+    absorbed = {part.arg for its in folded.values() for part in its}
+    for source in given:
+        if source.arg not in absorbed:
             parsed.revs[source.arg] = [(util.get_latest_revision(source), None)]
             if parsed.add_parsed_module(source) and source.keyword == "module":
                 features[source.arg] = None
@@ -68,11 +75,16 @@ def load_schema(
         known = Context(sources, features)
         try:
             if not (missing := set(_targets(known, "augment")) - features.keys()):
-                return _assemble(known, is_secret, spellings or {})
+                schema = _assemble(known, is_secret, spellings or {})
+                break
         except MissingTarget as problem:
             if not (missing := problem.modules - features.keys()):
                 raise
         features.update(dict.fromkeys(missing, ()))
+    schema.ignored_files = ignored
+    for name, its in folded.items():
+        schema.modules[name].submodules += tuple(map(_submodule, its))
+    return schema
 
 
 def _find_with_imports(parsed: context.Context, names: Iterable[str]) -> set[str]:
@@ -114,6 +126,10 @@ def _revision(source: Statement) -> str:
     return str(util.get_latest_revision(source)) if source.search("revision") else ""
 
 
+def _submodule(source: Statement) -> Submodule:
+    return Submodule(source.arg, _revision(source), Path(source.pos.ref))
+
+
 def _module(known: Context, source: Statement, deviates: Mapping[str, set[str]]) -> Module:
     name = source.arg
     return Module(
@@ -127,7 +143,7 @@ def _module(known: Context, source: Statement, deviates: Mapping[str, set[str]])
         features=tuple(f for f in source.i_features if known.has_feature(name, f)),
         deviated_by=tuple(other for other, targets in deviates.items() if name in targets),
         submodules=tuple(
-            Submodule(part.arg, _revision(part), Path(part.pos.ref))
+            _submodule(part)
             for part in known.sources.values()
             if part.keyword == "submodule" and part.i_modulename == name
         ),

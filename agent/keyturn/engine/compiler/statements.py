@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from pyang import syntax
 
 from keyturn.engine.errors import SchemaError, YangError
-from keyturn.engine.schema import Features, Module, Prefixes
+from keyturn.engine.schema import Features, Module, Prefixes, PrefixTable
 from keyturn.engine.xpath.expression import XPath
 
 Statement: TypeAlias = Any
@@ -44,7 +44,9 @@ class Context:
     def prefixes(self, statement: Statement) -> Prefixes:
         """Return a statement's prefixes, in a function that keeps none of pyang's memory."""
         known = (None, statement.i_orig_module.i_prefix, *statement.i_orig_module.i_prefixes)
-        return {p: self.modules.get(module_named_by(statement, p) or "") for p in known}.get
+        return PrefixTable(
+            {p: self.modules.get(module_named_by(statement, p) or "") for p in known}
+        )
 
     def xpath(self, statement: Statement, default: Module) -> XPath:
         try:

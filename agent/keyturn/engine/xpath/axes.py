@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
 from keyturn.engine.paths import Key, Path
 from keyturn.engine.schema import SchemaNode
+from keyturn.engine.view import Cursor
 from keyturn.engine.xpath.syntax import Axis
-
-if TYPE_CHECKING:
-    from keyturn.engine.view import Cursor
 
 REVERSE = (Axis.ANCESTOR, Axis.ANCESTOR_OR_SELF, Axis.PRECEDING, Axis.PRECEDING_SIBLING)
 

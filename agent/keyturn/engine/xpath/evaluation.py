@@ -5,12 +5,12 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from math import inf
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from keyturn.engine.errors import Tag, YangError
 from keyturn.engine.paths import Key, Path
-from keyturn.engine.schema import Identity, Prefixes, SchemaNode
-from keyturn.engine.types import BadValue
+from keyturn.engine.schema import BadValue, Identity, Prefixes, SchemaNode
+from keyturn.engine.view import Cursor
 from keyturn.engine.xpath import functions
 from keyturn.engine.xpath.axes import REVERSE, DocumentOrder, along
 from keyturn.engine.xpath.syntax import (
@@ -33,9 +33,6 @@ from keyturn.engine.xpath.values import (
     text_from,
     to_boolean,
 )
-
-if TYPE_CHECKING:
-    from keyturn.engine.view import Cursor
 
 _COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
     "=": operator.eq,

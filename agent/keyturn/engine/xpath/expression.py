@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from keyturn.engine.errors import Tag, YangError
 from keyturn.engine.schema import Module, Prefixes
+from keyturn.engine.view import Cursor
 from keyturn.engine.xpath.evaluation import Evaluation
 from keyturn.engine.xpath.parser import parse
 from keyturn.engine.xpath.syntax import XPathError
 from keyturn.engine.xpath.values import to_boolean
-
-if TYPE_CHECKING:
-    from keyturn.engine.view import Cursor
 
 FILTER_STEPS = 2_000_000
 """How much work a user's expression may take. The schema's own expressions have no limit."""

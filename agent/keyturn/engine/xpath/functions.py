@@ -4,18 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from keyturn.engine.path_types import InstanceIdentifier
 from keyturn.engine.patterns import compile_with_libxml2
 from keyturn.engine.schema import Identity
 from keyturn.engine.types import EnumerationType, LeafrefType
-from keyturn.engine.xpath.syntax import XPathError
+from keyturn.engine.view import Cursor
+from keyturn.engine.xpath.syntax import Expression, XPathError
 from keyturn.engine.xpath.values import Value, is_leaf, to_boolean
 
-if TYPE_CHECKING:
-    from keyturn.engine.view import Cursor
-    from keyturn.engine.xpath.evaluation import Evaluation
+
+class Evaluator(Protocol):
+    """What a function may ask of the evaluation that calls it."""
+
+    def text(self, value: Value) -> str: ...
+
+    def number(self, value: Value) -> float: ...
+
+    def identity(self, text: str) -> str: ...
+
+    def nested(self, expression: Expression, context: Cursor) -> list[Cursor]: ...
 
 
 def _round(number: float) -> float:
@@ -67,7 +76,7 @@ _NAMES: dict[str, Callable[[Cursor], str]] = {
 }
 
 
-def call(run: Evaluation, name: str, arguments: list[Value]) -> Value:
+def call(run: Evaluator, name: str, arguments: list[Value]) -> Value:
     """Apply a function that has at least one argument."""
     first = arguments[0]
     if name in _ON_STRINGS:
@@ -105,7 +114,7 @@ def call(run: Evaluation, name: str, arguments: list[Value]) -> Value:
     )
 
 
-def _deref(run: Evaluation, leaf: Cursor) -> list[Cursor]:
+def _deref(run: Evaluator, leaf: Cursor) -> list[Cursor]:
     if isinstance(leaf.value, InstanceIdentifier):
         return leaf.view.find(leaf.value.path)
     if isinstance(leaf.schema.type, LeafrefType):

@@ -5,13 +5,11 @@ from __future__ import annotations
 import math
 import re
 from decimal import Decimal
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 from keyturn.engine.schema import LEAF, LEAF_LIST
 from keyturn.engine.tree import NOTHING
-
-if TYPE_CHECKING:
-    from keyturn.engine.view import Cursor
+from keyturn.engine.view import Cursor
 
 Value: TypeAlias = "list[Cursor] | str | float | bool"
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from keyturn.engine import types
-from keyturn.engine.schema import ANYDATA, LEAF, LEAF_LIST, LIST, Kind, SchemaNode
+from keyturn.engine.schema import ANYDATA, LEAF, LEAF_LIST, LIST, Kind, LeafType, SchemaNode
 
 Json = dict[str, Any]
 
@@ -27,7 +27,7 @@ def _span(bounds: types.Bounds, lowest: str, highest: str) -> Json:
     return {lowest: bounds.intervals[0][0], highest: bounds.intervals[-1][1]}
 
 
-def of_type(leaf_type: types.LeafType) -> Json:
+def of_type(leaf_type: LeafType) -> Json:
     match leaf_type:
         case types.UnionType(members=[only]):
             return of_type(only)

@@ -6,7 +6,7 @@ from html import escape
 from importlib.resources import files
 
 from keyturn.tools.text import printable
-from keyturn.tools.trace.pairing import Message, Outcome
+from keyturn.tools.trace.pairing import Delivery, Message
 from keyturn.tools.trace.records import Record
 from keyturn_datapath.keychain import format_time
 
@@ -17,7 +17,7 @@ _BLOCK = 200
 _FILTERS = {
     **{kind: kind for kind in ("LIE", "TIE", "TIDE", "TIRE")},
     "event": "events",
-    **{outcome.value: outcome.value for outcome in Outcome},
+    **{outcome.value: outcome.value for outcome in Delivery},
 }
 _HEADS = "".join(
     f'<marker id="{name}" class="{name}" markerWidth="14" markerHeight="14" refX="{tip}" refY="7" '
@@ -37,7 +37,7 @@ def _text(value: object) -> str:
 
 def tally(messages: Iterable[Message]) -> str:
     outcomes = Counter(message.outcome for message in messages)
-    return ", ".join(f"{outcomes[outcome]} {outcome}" for outcome in Outcome)
+    return ", ".join(f"{outcomes[outcome]} {outcome}" for outcome in Delivery)
 
 
 class Chart:
@@ -121,7 +121,7 @@ class Chart:
         details = [self._fields("Sent by", sent) if sent else "The sender is not in these logs."]
         if arrival:
             details.append(self._fields(f"{message.outcome.title()} at", arrival))
-        elif message.outcome is Outcome.LOST and receiver:
+        elif message.outcome is Delivery.LOST and receiver:
             details.append(f"It did not reach {self._name(receiver[0])}.")
         else:
             details.append("No log covers the far end at this time.")
@@ -147,9 +147,9 @@ def _label(message: Message, packet: Record) -> str:
     words.append(f"({source} to {message.receiver[1] if message.receiver else packet['peer']})")
     if message.copy:
         words.append("again")
-    if message.arrival and message.outcome is Outcome.REFUSED:
+    if message.arrival and message.outcome is Delivery.REFUSED:
         words.append(f"refused: {message.arrival['counter']}")
-    elif message.outcome is Outcome.LOST:
+    elif message.outcome is Delivery.LOST:
         words.append("lost")
     return " ".join(words)
 

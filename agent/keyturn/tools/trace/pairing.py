@@ -16,7 +16,7 @@ _IDENTITY = ("packet-nr", "family", "nonce-local", "nonce-remote", "outer-key-id
 _FLIGHT = 0.05
 
 
-class Outcome(StrEnum):
+class Delivery(StrEnum):
     ARRIVED = "arrived"
     REFUSED = "refused"
     LOST = "lost"
@@ -30,7 +30,7 @@ class Message:
 
     #: By the clock of the first node.
     time: float
-    outcome: Outcome
+    outcome: Delivery
     sent: Record | None
     arrival: Record | None
     receiver: End | None
@@ -64,7 +64,7 @@ def pair(records: Sequence[Record]) -> Trace:
         return record.time - skews.get(record.node, 0.0)
 
     def arrived(sender: Record | None, arrival: Record, copy: bool = False) -> Message:
-        outcome = Outcome.REFUSED if arrival.word == "refused" else Outcome.ARRIVED
+        outcome = Delivery.REFUSED if arrival.word == "refused" else Delivery.ARRIVED
         delay = when(arrival) - when(sender) if sender else None
         time = when(sender if sender and not copy else arrival)
         return Message(time, outcome, sender, arrival, arrival.end, delay, copy)
@@ -82,7 +82,7 @@ def pair(records: Sequence[Record]) -> Trace:
         if not reached:
             far = far_ends.get(sender.end)
             lost = far and coverage.includes(far, when(sender) + skews.get(far[0], 0.0))
-            outcome = Outcome.LOST if lost else Outcome.UNKNOWN
+            outcome = Delivery.LOST if lost else Delivery.UNKNOWN
             messages.append(Message(when(sender), outcome, sender, None, far))
     return Trace(messages, skews)
 

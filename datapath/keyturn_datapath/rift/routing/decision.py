@@ -36,7 +36,7 @@ _LISTED_TOFS = 24
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class RoutingDecision:
     routes: Mapping[Prefix, Route] = field(default_factory=dict)
     #: The prefixes and metrics for each type of South TIE. A type with none is listed too.
     south_ties: Mapping[TieType, Mapping[Prefix, int]] = field(default_factory=dict)
@@ -65,7 +65,7 @@ def adjacencies(links: Iterable[Link], distrusted: Container[int]) -> list[Adjac
 
 def compute(
     me: Identity, config: NodeConfig, links: Iterable[Adjacency], ties: Iterable[Tie], salt: int
-) -> Outcome:
+) -> RoutingDecision:
     """`salt` is 64 random bits that stay the same while the node runs."""
     topology, table = Topology(me, links, ties), Table()
     local = {
@@ -105,4 +105,4 @@ def compute(
     above = {node: n.vertex.parents() for node, n in topology.neighbors[Side.NORTH].items()}
     non_repeaters = frozenset(above.keys() - flood_repeaters(above, me.system_id ^ salt))
     plane = tuple(sorted(topology.siblings)[:_LISTED_TOFS]) if me.top_of_fabric else ()
-    return Outcome(routes, south, non_repeaters, plane or None)
+    return RoutingDecision(routes, south, non_repeaters, plane or None)

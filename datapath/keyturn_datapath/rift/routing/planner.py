@@ -6,7 +6,7 @@ from math import inf
 from keyturn_datapath.rift.adjacency import Identity
 from keyturn_datapath.rift.config import NodeConfig
 from keyturn_datapath.rift.database import Database
-from keyturn_datapath.rift.routing.decision import Outcome, compute
+from keyturn_datapath.rift.routing.decision import RoutingDecision, compute
 from keyturn_datapath.rift.routing.topology import Adjacency
 
 #: The pause after a run grows with its size, so that routing takes a bounded share of the time.
@@ -15,7 +15,7 @@ _PAUSE, _PAUSE_PER_ROUTE, _PAUSE_PER_TIE = 0.02, 5e-6, 5e-5
 
 class Planner:
     def __init__(self, database: Database, salt: int) -> None:
-        self.outcome = Outcome()
+        self.outcome = RoutingDecision()
         self._database, self._salt = database, salt
         self._version: int | None = None
         self._not_before = -inf
@@ -30,7 +30,7 @@ class Planner:
 
     def run(
         self, me: Identity, config: NodeConfig, links: Iterable[Adjacency], now: float
-    ) -> Outcome:
+    ) -> RoutingDecision:
         ties = [entry.tie for entry in self._database]
         self.outcome = compute(me, config, links, ties, self._salt)
         self._version = self._database.content_version
