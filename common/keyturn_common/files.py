@@ -1,6 +1,8 @@
 """Reads the files that people name. Every read has a limit."""
 
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import cast
 
 import webencodings
 
@@ -30,9 +32,16 @@ def decode(content: bytes, name: object) -> str:
         text: str = webencodings.decode(content, webencodings.UTF8, errors="strict")[0]
     except UnicodeDecodeError as error:
         line = error.object.count(b"\n", 0, error.start) + 1
-        raise UnreadableFile(f"{name}, line {line}: this is not {error.encoding.upper()}") from None
+        raise UnreadableFile(
+            f"{name}:{line}: the text is not {error.encoding.upper()}"
+        ) from None
     return text
 
 
 def read_text(file: Path, limit: int) -> str:
     return decode(read_bytes(file, limit), file)
+
+
+def decode_stream(pieces: Iterable[bytes]) -> Iterator[str]:
+    """As `decode`, for a log of any length. Octets that are no text become U+FFFD."""
+    return cast(Iterator[str], webencodings.iter_decode(pieces, webencodings.UTF8)[0])

@@ -6,7 +6,7 @@ import re
 from dataclasses import replace
 
 from harness.paths import LONG, find_program
-from keyturn.bindings.rift_config import ConfiguredRift, RiftReader
+from keyturn.bindings.rift.config import ConfiguredRift, RiftReader
 from keyturn.engine.validation import Validator
 from keyturn.lab.configuration import configuration_of
 from keyturn.lab.errors import LabError

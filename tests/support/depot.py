@@ -15,6 +15,7 @@ from keyturn.engine.codec.xml_edit import read_edits
 from keyturn.engine.codec.xml_reader import NETCONF, parse_xml
 from keyturn.engine.compiler.loader import load_schema
 from keyturn.engine.edit import Operation
+from keyturn.operations.access import PermitAll
 from keyturn.operations.operations import MODULES, Operations
 
 MODELS = ROOT / "tests" / "models"
@@ -63,6 +64,7 @@ async def operations_in(directory, schema=None, *, prepare=None, distinct_startu
     schema = schema or depot_schema()
     store = Store(directory / "store.db", bytes(32))
     operations = Operations(schema, Datastores(schema, store, distinct_startup=distinct_startup))
+    operations.access = PermitAll()
     try:
         if prepare:
             prepare(operations)

@@ -9,7 +9,11 @@ import orjson
 
 import keyturn_models
 from keyturn.bindings import modules
-from keyturn.bindings.service import Bindings
+from keyturn.bindings.keychain.component import KeyChains
+from keyturn.bindings.rift.consumer import Rift
+from keyturn.bindings.system_state import SystemState
+from keyturn.components.component import NodeContext
+from keyturn.components.settings import Settings
 from keyturn.datastore.datastores import Datastores
 from keyturn.datastore.locks import Name
 from keyturn.datastore.session import Session
@@ -20,6 +24,7 @@ from keyturn.engine.compiler.loader import load_schema
 from keyturn.engine.edit import Edit, Operation
 from keyturn.engine.paths import parse_path
 from keyturn.lab.ports import Ports
+from keyturn.operations.access import PermitAll
 from keyturn.operations.operations import MODULES, Operations
 from keyturn.operations.reads import Query
 from keyturn_datapath.keychain import format_time
@@ -178,14 +183,18 @@ async def agent_in(directory, prepare=None, **options):
     directory.mkdir(exist_ok=True)
     store = Store(directory / "store.db", bytes(32))
     operations = Operations(schema(), Datastores(schema(), store, **options))
-    bindings = Bindings(operations, directory / "kek")
+    operations.access = PermitAll()
+    node = NodeContext(Settings(directory, key_encryption_key=directory / "kek"), None, operations)
+    components = [node.add(kind) for kind in (KeyChains, Rift, SystemState)]
     try:
         if prepare:
             prepare(operations)
-        await bindings.start()
+        for component in components:
+            await component.start()
         await operations.start()
         yield Agent(operations)
     finally:
-        await bindings.stop()
+        for component in reversed(components):
+            await component.stop()
         operations.close()
         store.close()

@@ -1,7 +1,6 @@
 """Reads the files that hold a user's SSH keys and TLS certificate."""
 
 import base64
-import codecs
 import hashlib
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +11,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from keyturn.admin.place import AdminError
 from keyturn.security.files import read_file
 from keyturn.security.users import is_public_key
+from keyturn_common.files import decode_stream
 
 
 def _encoded(octets: bytes) -> str:
@@ -20,9 +20,9 @@ def _encoded(octets: bytes) -> str:
 
 def authorized_keys(file: Path) -> list[dict[str, str]]:
     """Return the authorized-key entries for a .pub or authorized_keys file."""
-    content = read_file(file, "the SSH keys").removeprefix(codecs.BOM_UTF8)
+    content = read_file(file, "the SSH keys")
     entries = []
-    for number, line in enumerate(content.decode(errors="replace").splitlines(), 1):
+    for number, line in enumerate("".join(decode_stream([content])).splitlines(), 1):
         if (words := line.split()) and not words[0].startswith("#"):
             if (data := _key_data(words)) is None:
                 raise AdminError(

@@ -1,4 +1,1 @@
-"""The one place that knows both the models and the router.
-
-Configuration trees become the router's dataclasses here, and its state becomes operational trees.
-"""
+"""Joins the models to what they describe: key chains, and each consumer of their keys."""

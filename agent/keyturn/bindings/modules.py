@@ -2,15 +2,10 @@
 
 from keyturn.engine.schema import Features, SchemaNode
 
-MODULES: Features = {
-    "iana-if-type": (),
-    "ietf-interfaces": ("if-mib",),
-    "ietf-key-chain": None,
-    "ietf-system": (),
-    "keyturn-deviations": (),
-    "keyturn-key-chain": (),
-    "keyturn-rift": (),
-}
+CHAIN_MODULES: Features = {"ietf-key-chain": None, "keyturn-key-chain": ()}
+RIFT_MODULES: Features = {"iana-if-type": (), "ietf-interfaces": ("if-mib",), "keyturn-rift": ()}
+SYSTEM_MODULES: Features = {"ietf-system": (), "keyturn-deviations": ()}
+MODULES: Features = {**CHAIN_MODULES, **RIFT_MODULES, **SYSTEM_MODULES}
 
 SPELLINGS = {"ietf-key-chain:clear-text": "ietf-key-chain:cleartext"}
 """As the draft that became RFC 8177 spelled it."""

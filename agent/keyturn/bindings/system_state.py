@@ -4,14 +4,22 @@ import os
 import time
 from typing import Any
 
+from keyturn.bindings.modules import SYSTEM_MODULES
 from keyturn.bindings.values import timestamp
-from keyturn.engine.schema import Schema
-from keyturn.engine.view import Cursor, StateProviders
+from keyturn.components.component import Component, NodeContext
+from keyturn.engine.view import Cursor
 from keyturn_datapath.keychain import format_time
 
 
-def register_system_state(schema: Schema, state: StateProviders) -> None:
-    state.provide(schema.root, ["ietf-system:system-state"], _system_state)
+class SystemState(Component):
+    modules = SYSTEM_MODULES
+
+    def __init__(self, node: NodeContext) -> None:
+        super().__init__(node)
+        operations = node.operations
+        operations.state.provide(
+            operations.schema.root, ["ietf-system:system-state"], _system_state
+        )
 
 
 def _system_state(cursor: Cursor) -> dict[str, Any]:

@@ -34,7 +34,7 @@ class Console:
         return not self._input_used and sys.stdin is not None and sys.stdin.isatty()
 
     def _say(self, lines: Iterable[str], stream: TextIO | None = None) -> None:
-        from keyturn.rollover.errors import printable
+        from keyturn_common.text import printable
 
         _write("".join(f"{printable(line)}\n" for line in lines), stream or self._out)
 

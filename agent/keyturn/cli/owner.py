@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from keyturn.cli.failure import Failure
+from keyturn_common.files import UnreadableFile, decode
 
 Directory = Annotated[
     Path, typer.Option("--dir", metavar="DIR", help="The node's directory. It may be running.")
@@ -46,8 +47,8 @@ def read_secret(what: str, *, twice: bool) -> str:
             if twice and secret != getpass.getpass("Again: "):
                 raise Failure(f"the two {what}s differ")
         else:
-            secret = sys.stdin.buffer.readline(_LONGEST_LINE).decode("utf-8-sig").rstrip("\r\n")
-    except UnicodeError:
+            secret = decode(sys.stdin.buffer.readline(_LONGEST_LINE), what).rstrip("\r\n")
+    except (UnicodeError, UnreadableFile):
         raise Failure(f"the {what} is not UTF-8 text") from None
     if not secret:
         raise Failure(f"no {what} was given. Type it, or send it on standard input.", 2)

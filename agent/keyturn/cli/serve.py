@@ -91,6 +91,10 @@ def serve(
         list[str] | None,
         typer.Option(metavar="HOST[:PORT]", help="Offer NETCONF to a client that listens there."),
     ] = None,
+    component: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MODULE:CLASS", help="Add a part of your own. May be repeated."),
+    ] = None,
     log_level: Annotated[LogLevel, typer.Option(case_sensitive=False)] = LogLevel.INFO,
     log_format: Annotated[LogFormat, typer.Option(case_sensitive=False)] = LogFormat.TEXT,
 ) -> None:
@@ -98,8 +102,8 @@ def serve(
     from keyturn.daemon.process import prepare_process
 
     prepare_process()
+    from keyturn.components.settings import Settings, StartError
     from keyturn.daemon.node import run
-    from keyturn.daemon.settings import Settings, StartError
     from keyturn.monitoring.logs import configure_logging
 
     if (tls_certificate is None) != (tls_key is None):
@@ -118,6 +122,7 @@ def serve(
         tuple(map(_client_address, call_home or ())),
         (tls_certificate, tls_key) if tls_certificate and tls_key else None,
         tuple(tls_name or ()),
+        tuple(component or ()),
     )
     try:
         run(settings)

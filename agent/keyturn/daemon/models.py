@@ -1,5 +1,6 @@
 """The node's schema: the modules that its parts implement, and the user's own."""
 
+import logging
 import os
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
@@ -10,16 +11,17 @@ from pathlib import Path
 import keyturn
 import keyturn_models
 from keyturn.bindings import modules as bindings
+from keyturn.components.component import Component
+from keyturn.components.settings import Settings
+from keyturn.daemon.parts import components_of
 from keyturn.daemon.schema_cache import cached
 from keyturn.engine.errors import SchemaError
-from keyturn.engine.schema import Features, Schema, SchemaNode
-from keyturn.netconf import modules as netconf
+from keyturn.engine.schema import Features, Kind, Schema, SchemaNode
 from keyturn.operations import operations
-from keyturn.restconf import modules as restconf
 from keyturn.security import modules as security
-from keyturn.subscriptions import modules as subscriptions
 
-_PARTS = (operations, bindings, netconf, restconf, security, subscriptions)
+log = logging.getLogger("keyturn.daemon")
+_DENY_ALL = "ietf-netconf-acm:default-deny-all"
 
 
 def _merged(all_features: Iterable[Features]) -> Features:
@@ -32,22 +34,52 @@ def _merged(all_features: Iterable[Features]) -> Features:
 
 
 def _is_secret(node: SchemaNode) -> bool:
-    return bindings.is_secret(node) or security.is_secret(node)
+    return bindings.is_secret(node) or security.is_secret(node) or _is_private(node)
+
+
+def _is_private(node: SchemaNode) -> bool:
+    """Whether a module of the user's marks configuration, or a parameter, as not for all eyes."""
+    is_parameter = any(above.kind is Kind.OPERATION for above in node.lineage()[:-1])
+    # An entry cannot be shown without its keys.
+    marked = any(_DENY_ALL in each.extensions for each in (node, *node.keys))
+    return marked and not node.module.built_in and (node.config or is_parameter)
 
 
 def _user_files(directories: Sequence[Path]) -> list[Path]:
+    files = []
     for directory in directories:
-        if not any(directory.glob("*.yang")):
-            raise SchemaError(f"{directory} is not a directory with .yang files in it")
-    return [file for directory in directories for file in sorted(directory.glob("*.yang"))]
+        found = sorted(
+            file
+            for file in directory.rglob("*.yang")
+            # Editors and macOS leave hidden files beside real ones, and Kubernetes hidden copies.
+            if not any(part.startswith(".") for part in file.relative_to(directory).parts)
+            and not file.is_dir()
+        )
+        if not found:
+            raise SchemaError(f"{directory} is not a directory with .yang files in or below it")
+        files += found
+    return files
 
 
 def node_schema(yang_directories: Sequence[Path] = (), *, distinct_startup: bool = False) -> Schema:
+    """Return the schema of a node that has no further components. Raises SchemaError."""
+    settings = Settings(
+        Path(), yang_directories=tuple(yang_directories), distinct_startup=distinct_startup
+    )
+    return schema_of(settings, components_of(settings))
+
+
+def schema_of(settings: Settings, components: Sequence[type[Component]]) -> Schema:
     """Raises SchemaError."""
-    files = _user_files(yang_directories)
+    own = [file for each in components for file in each.yang_files]
+    files = list({f.resolve(): f for f in [*own, *_user_files(settings.yang_directories)]}.values())
+    modules = _merged([operations.MODULES, *(each.modules_for(settings) for each in components)])
     sources = [*sorted(keyturn_models.OWN_DIRECTORY.glob("*.yang")), *files]
-    variant = f"{_installation()} {distinct_startup}"
-    return cached(sources, variant, partial(_compile, files, distinct_startup))
+    features = [(name, wanted and sorted(wanted)) for name, wanted in modules.items()]
+    schema = cached(sources, f"{_installation()} {features}", partial(_compile, files, modules))
+    for file, name in schema.ignored_files:
+        log.warning("%s is ignored, because the module %s is built in", file, name)
+    return schema
 
 
 def _installation() -> list[tuple[str, int, int, int]]:
@@ -65,14 +97,13 @@ def _installation() -> list[tuple[str, int, int, int]]:
     return facts
 
 
-def _compile(files: list[Path], distinct_startup: bool) -> Schema:
+def _compile(files: list[Path], modules: Features) -> Schema:
     # Importing pyang takes a tenth of a second, which a start from the cache need not pay.
     from keyturn.engine.compiler.loader import load_schema
 
-    startup = netconf.STARTUP_MODULES if distinct_startup else {}
     schema = load_schema(
         keyturn_models.search_path(),
-        _merged([*(part.MODULES for part in _PARTS), startup]),
+        modules,
         files=files,
         is_secret=_is_secret,
         spellings=bindings.SPELLINGS,

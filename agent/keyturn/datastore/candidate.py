@@ -1,6 +1,6 @@
 """The candidate, which follows running so that committing it never undoes another's change."""
 
-from keyturn.datastore.running import Version
+from keyturn.datastore.running import Running, Version
 from keyturn.engine.edit import share
 from keyturn.engine.errors import Tag, YangError
 from keyturn.engine.paths import Path, format_path
@@ -9,9 +9,10 @@ from keyturn.engine.tree import Node
 
 
 class Candidate:
-    def __init__(self, running: Version) -> None:
-        self.current = running
-        self._base = running.tree
+    def __init__(self, running: Running) -> None:
+        self._aligned = running.aligned
+        self.current = running.current
+        self._base = running.current.tree
         self._conflict: Path | None = None
         self.is_mixed = False
         """Whether it holds changes of its own together with later ones from running."""
@@ -33,14 +34,13 @@ class Candidate:
         self._follow(self.current, running)
 
     def _follow(self, own: Version, running: Version) -> None:
-        """Nothing is assigned before all is computed, as the work may be cut short."""
         if own.tree is self._base:
             self.reset(running)
         elif running.tree is self._base:
             self.current = own
         else:
             try:
-                tree = rebase(self._base, running.tree, own.tree)
+                tree = rebase(*self._aligned(self._base, running.tree, own.tree))
             except Conflict as conflict:
                 self.current, self._conflict = own, conflict.path
             else:

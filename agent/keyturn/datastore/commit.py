@@ -47,7 +47,7 @@ class Commit:
 
 
 class Prepared(Protocol):
-    """Exactly one of the two is called, and neither may fail."""
+    """Exactly one of the two is called. If `apply` fails, the node stops."""
 
     def apply(self) -> None: ...
 
@@ -63,6 +63,10 @@ class Participant:
     def rewrite(self, old: Node, new: Node) -> Node:
         """Return the tree to keep in place of one just edited, in any datastore. May refuse."""
         return new
+
+    def align(self, base: Node, running: Node, candidate: Node) -> tuple[Node, Node, Node]:
+        """Return the three sides of a merge in one form, if `rewrite` gives trees several."""
+        return base, running, candidate
 
     def check(self, commit: Commit) -> None:
         """Raise what `prepare` would, with no effects. Only for validate and test-only."""

@@ -12,7 +12,7 @@ from keyturn.datastore.store import Store
 from keyturn.engine.edit import share
 from keyturn.engine.errors import Layer, Tag, YangError
 from keyturn.engine.schema import Schema
-from keyturn.engine.tree import NOTHING, Node
+from keyturn.engine.tree import Node
 
 
 class Datastores:
@@ -23,7 +23,7 @@ class Datastores:
 
     def __init__(self, schema: Schema, store: Store, *, distinct_startup: bool = False) -> None:
         self.running = Running(schema, store)
-        self.candidate = Candidate(self.running.current)
+        self.candidate = Candidate(self.running)
         self.locks = Locks()
         self.pending: Pending | None = None
         self.names = tuple(name for name in Name if distinct_startup or name is not Name.STARTUP)
@@ -32,7 +32,11 @@ class Datastores:
     def start(self, initial: Node | None = None) -> None:
         """Put the stored configuration in force, or store an initial one and put that in force."""
         running = self.running
-        tree = running.stored.tree if initial is None else running.settled(NOTHING, initial)
+        tree = (
+            running.stored.tree
+            if initial is None
+            else running.settled(running.stored.tree, initial)
+        )
         running.commit(tree, None, Cause.START, save=True)
         self.candidate.reset(running.current)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from keyturn.datastore.commit import Cause, Commit, Participant
@@ -16,6 +16,7 @@ from keyturn.engine.errors import Tag, YangError
 from keyturn.engine.schema import Schema
 from keyturn.engine.tree import NOTHING, Node
 from keyturn.engine.validation import Validator
+from keyturn_common.logs import log_fault
 
 log = logging.getLogger("keyturn.datastore")
 
@@ -44,14 +45,22 @@ class Running:
         tree, self.notes = store.load(schema)
         self.stored = Version.of(tree)
         self.store = store
+        self.failure: str | None = None
+        """Set once a commit could not be put in force. Nothing is committed after that."""
+        self.on_failure: Callable[[], object] = lambda: None
         self._unsaved_notes: dict[str, str | None] = {}
 
-    def settled(self, old: Node, new: Node) -> Node:
-        """Return an edited tree as it is to be kept."""
+    def settled(self, old: Node, new: Node, origin: Node | None = None) -> Node:
+        """Return an edited tree as it is to be kept. `origin` is the datastore that it copies."""
         new = self.validator.settle(old, new)
         for participant in self._concerned(old, new):
-            new = participant.rewrite(old, new)
+            new = participant.rewrite(old if origin is None else origin, new)
         return new
+
+    def aligned(self, base: Node, running: Node, candidate: Node) -> tuple[Node, Node, Node]:
+        for participant in self.participants:
+            base, running, candidate = participant.align(base, running, candidate)
+        return base, running, candidate
 
     def _concerned(self, old: Node, new: Node) -> list[Participant]:
         touched = {top for top, _, _ in changed_children(old, new)}
@@ -83,6 +92,8 @@ class Running:
         self, tree: Node, session: Session | None, cause: Cause = Cause.REQUEST, *, save: bool
     ) -> None:
         """Make a tree the running one, wholly or, with a YangError, not at all."""
+        if self.failure:
+            raise YangError(Tag.OPERATION_FAILED, f"The node is stopping: {self.failure}.")
         began = time.perf_counter()
         commit = Commit(self.current.tree, tree, session, cause)
         if tree is commit.old and cause is not Cause.START:
@@ -94,25 +105,34 @@ class Running:
         try:
             for participant in concerned:
                 if prepared := participant.prepare(commit):
-                    ready.append(prepared)
+                    ready.append((participant, prepared))
             if save:
                 self.save(tree, commit.notes)
             else:
                 self._unsaved_notes |= commit.notes
         except BaseException:
-            for prepared in reversed(ready):
+            for _, prepared in reversed(ready):
                 prepared.abort()
             raise
-        for prepared in ready:
-            prepared.apply()
+        for participant, prepared in ready:
+            try:
+                prepared.apply()
+            except Exception as error:
+                name = type(participant).__name__
+                log_fault(log, f"Applying a commit to {name}", error)
+                kept = "the next start has the change" if save else "the change is not stored"
+                self.failure = f"{name} could not put a commit in force, and {kept}"
         self._remember(commit.notes)
         self.current = self.stored if save and tree is not was_stored else Version.of(tree)
         commit.seconds = time.perf_counter() - began
         for participant in concerned:
             try:
                 participant.committed(commit)
-            except Exception:  # The commit stands, so its client must not hear that it failed.
-                log.exception("%s failed after a commit", type(participant).__name__)
+            except Exception as error:  # The commit stands, so its client must hear so.
+                log_fault(log, f"After a commit, {type(participant).__name__}", error)
+        if self.failure:
+            self.on_failure()
+            raise YangError(Tag.OPERATION_FAILED, f"The node is stopping: {self.failure}.")
 
     def save(self, tree: Node, notes: Mapping[str, str | None] | None = None) -> None:
         """Make a tree the one that the next start finds."""

@@ -56,6 +56,8 @@ class Module:
     features: tuple[str, ...] = ()
     deviated_by: tuple[str, ...] = ()
     submodules: tuple[Submodule, ...] = ()
+    built_in: bool = True
+    """False for one that the user supplied, or that is there only for the sake of those."""
 
 
 Features = Mapping[str, Collection[str] | None]

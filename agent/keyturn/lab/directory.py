@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from keyturn.lab.errors import LabError
+from keyturn_common.files import MIB, UnreadableFile, read_bytes
 
 RECORD, INVENTORY, KNOWN_HOSTS, SSH_CONFIG = _FILES = (
     "lab.json",
@@ -43,12 +44,12 @@ class LabDirectory:
 
     def earlier_run(self) -> tuple[str | None, Mapping[str, int]]:
         """Return the digest of the last run's configurations, and its ports."""
-        try:
-            record = json.loads((self.path / RECORD).read_bytes())
-            return record["digest"], {name: int(port) for name, port in record["ports"].items()}
-        except FileNotFoundError:
+        if not (self.path / RECORD).exists():
             return None, {}
-        except (ValueError, LookupError, TypeError, AttributeError):
+        try:
+            record = json.loads(read_bytes(self.path / RECORD, 16 * MIB))
+            return record["digest"], {name: int(port) for name, port in record["ports"].items()}
+        except (UnreadableFile, ValueError, LookupError, TypeError, AttributeError):
             raise LabError(
                 f"{self.path / RECORD} is not a lab's record. Start the lab in a new directory."
             ) from None

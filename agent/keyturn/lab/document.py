@@ -1,6 +1,5 @@
 """YAML whose values keep their line numbers, and stay the text that was typed until asked for."""
 
-import codecs
 import difflib
 import re
 from collections.abc import Callable, Collection, Mapping
@@ -10,6 +9,7 @@ from typing import TypeVar
 import yaml
 
 from keyturn.lab.errors import LabError
+from keyturn_common.files import UnreadableFile, read_text
 
 _MAX_BYTES = 16 << 20
 _MAX_DEPTH = 32
@@ -86,18 +86,9 @@ class Document:
 
     def _text(self) -> str:
         try:
-            with self._path.open("rb") as file:
-                data = file.read(_MAX_BYTES + 1)
-        except OSError as error:
-            raise LabError(f"Cannot read {self._path}: {error.strerror}.") from None
-        if len(data) > _MAX_BYTES:
-            raise LabError(f"{self._path} is larger than {_MAX_BYTES >> 20} MiB.")
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        try:
-            return data.decode("utf-16" if wide else "utf-8-sig")
-        except UnicodeDecodeError as error:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise self.mistake(line, "the file is not in UTF-8; save it so") from None
+            return read_text(self._path, _MAX_BYTES)
+        except UnreadableFile as error:
+            raise LabError(f"{error}.") from None
 
 
 class Value:

@@ -8,6 +8,7 @@ import yaml
 
 from keyturn.lab.directory import INVENTORY, KNOWN_HOSTS, SSH_CONFIG, LabDirectory
 from keyturn.lab.process import NodeProcess
+from keyturn_common.files import KIB, MIB, UnreadableFile, read_bytes, read_text
 
 _HOST = "127.0.0.1"
 
@@ -28,7 +29,7 @@ def write_inventory(directory: LabDirectory, nodes: Sequence[NodeProcess]) -> No
     hosts: dict[str, dict[str, object]] = {}
     known_hosts = ""
     for node in nodes:
-        host_key = " ".join((node.directory / "ssh_host_key.pub").read_text().split()[:2])
+        host_key = " ".join(read_text(node.directory / "ssh_host_key.pub", 64 * KIB).split()[:2])
         known_hosts += f"[{_HOST}]:{node.netconf_port} {host_key}\n"
         variables = {
             "ansible_connection": "ansible.netcommon.netconf",
@@ -59,14 +60,14 @@ def _password(node: NodeProcess, earlier: str | None) -> str | None:
     if earlier is not None and not node.was_new:
         return earlier
     try:
-        return (node.directory / "admin.password").read_text().rstrip("\n")
-    except FileNotFoundError:
+        return read_text(node.directory / "admin.password", 64 * KIB).rstrip("\r\n")
+    except UnreadableFile:
         return os.environ.get("KEYTURN_PASSWORD")
 
 
 def _earlier_passwords(directory: LabDirectory) -> dict[str, str]:
     try:
-        inventory = yaml.load((directory.path / INVENTORY).read_bytes(), yaml.BaseLoader)
+        inventory = yaml.load(read_bytes(directory.path / INVENTORY, 16 * MIB), yaml.BaseLoader)
         return {name: host["ansible_password"] for name, host in inventory["all"]["hosts"].items()}
-    except (FileNotFoundError, yaml.YAMLError, LookupError, TypeError, AttributeError):
+    except (UnreadableFile, yaml.YAMLError, LookupError, TypeError, AttributeError):
         return {}

@@ -53,26 +53,22 @@ class NodeProcess:
 
     async def start(self) -> None:
         """Return once the node is ready."""
-        # The configuration holds secrets, so it is handed over in memory and never on disk.
-        with (
-            open(os.memfd_create("configuration"), "wb") as configuration,
-            open(self.log, "ab", opener=private) as log,
-        ):
-            configuration.write(self.configuration)
-            configuration.flush()
+        # The configuration holds secrets, so it goes through a pipe and never to the disk.
+        with open(self.log, "ab", opener=private) as log:
             log_start = log.tell()
             self._process = await asyncio.create_subprocess_exec(
                 *self.command,
-                *("--config", f"/proc/self/fd/{configuration.fileno()}"),
-                stdin=asyncio.subprocess.DEVNULL,
+                *("--config", "/dev/stdin"),
+                stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
                 stderr=log,
-                pass_fds=[configuration.fileno()],
                 # Ctrl-C is for the lab, which then stops its nodes.
                 process_group=0,
                 preexec_fn=functools.partial(die_with, os.getpid()),
             )
-        assert self._process.stdout is not None
+        assert self._process.stdin is not None and self._process.stdout is not None
+        self._process.stdin.write(self.configuration)
+        self._process.stdin.close()
         async for line in self._process.stdout:
             if line.startswith(b"keyturn ready"):
                 return
@@ -85,7 +81,8 @@ class NodeProcess:
     async def ended(self) -> str:
         """Wait for the node to end, and say how it did."""
         assert self._process is not None
-        await self._process.communicate()
+        assert self._process.stdout is not None
+        await self._process.stdout.read()
         code = await self._process.wait()
         return f"exit status {code}" if code >= 0 else f"signal {-code}"
 

@@ -10,10 +10,10 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from queue import SimpleQueue
 
+from keyturn_common.logs import event_record
+
 _QUEUED_LINES = 10_000
 _CLOSING_PATIENCE = 2.0
-_FIELD = re.compile(r'([a-z][a-z0-9-]*)=("(?:[^"\\]|\\.)*"|[^\s"]*)(?: |$)')
-_EVENT = re.compile(r"([a-z][a-z-]*) (?=[a-z][a-z0-9-]*=)")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 # At debug level these libraries print packets and requests, which hold passwords and secrets.
 _LIBRARIES = ("asyncio", "asyncssh", "paramiko", "pyroute2", "uvicorn")
@@ -61,8 +61,10 @@ class BackgroundHandler(logging.Handler):
 
     def _report_drops(self) -> None:
         if self._dropped:
-            text, self._dropped = f"log-lines-dropped count={self._dropped}", 0
+            text, attributes = event_record("log-lines-dropped", {"count": self._dropped})
             record = logging.LogRecord("keyturn.log", logging.WARNING, "", 0, text, None, None)
+            vars(record).update(attributes)
+            self._dropped = 0
             self._lines.put(self.format(record))
 
     def _write(self) -> None:
@@ -89,7 +91,7 @@ class TextFormatter(logging.Formatter):
 
 
 class JsonFormatter(logging.Formatter):
-    """An object a line. A message like `state node=1 to=down` also gives `event` and `fields`."""
+    """An object a line. The record of an event also gives `event` and `fields`."""
 
     def format(self, record: logging.LogRecord) -> str:
         message = record.getMessage()
@@ -99,26 +101,7 @@ class JsonFormatter(logging.Formatter):
             "logger": record.name,
             "message": message,
         }
-        if event := read_event(message):
-            entry["event"], entry["fields"] = event
+        entry |= {name: vars(record)[name] for name in ("event", "fields") if name in vars(record)}
         if record.exc_info:
             entry["exception"] = self.formatException(record.exc_info)
         return json.dumps(entry)
-
-
-def read_event(message: str) -> tuple[str, dict[str, str]] | None:
-    """Read a word and its `name=value` pairs, or return None if the message has other text."""
-    event = _EVENT.match(message)
-    if event is None:
-        return None
-    fields, position = {}, event.end()
-    while position < len(message):
-        match = _FIELD.match(message, position)
-        if match is None:
-            return None
-        try:
-            fields[match[1]] = json.loads(match[2]) if match[2].startswith('"') else match[2]
-        except ValueError:
-            return None
-        position = match.end()
-    return event[1], fields

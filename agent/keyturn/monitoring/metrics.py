@@ -3,17 +3,15 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from prometheus_client import generate_latest
+from prometheus_client import Histogram, generate_latest
 from prometheus_client.core import (
     CounterMetricFamily,
     GaugeMetricFamily,
-    HistogramMetricFamily,
     Metric,
 )
 from prometheus_client.process_collector import ProcessCollector
 from prometheus_client.registry import Collector
 
-from keyturn.monitoring.commit_times import CommitTimes
 from keyturn.monitoring.readings import ChainReading, LinkReading, Readings
 from keyturn_datapath.keychain import ProblemKind
 from keyturn_datapath.rift.state import LinkState
@@ -25,20 +23,20 @@ _ACCEPTED = "-fingerprint-accepted"
 @dataclass(frozen=True)
 class _Scrape(Collector):
     readings: Readings
-    commits: CommitTimes
+    commits: Histogram
 
     def collect(self) -> Iterator[Metric]:
         links = list(self.readings.links())
         yield from _adjacencies(links)
         yield from _authentication(links)
-        yield from _chains(list(self.readings.chains()), self.readings.now)
-        buckets, seconds = self.commits.histogram()
-        text = "Time from the start of a commit until it is stored and in force."
-        yield HistogramMetricFamily("keyturn_commit_duration_seconds", text, buckets, seconds)
+        chains = list(self.readings.chains())
+        yield from _chains(chains, self.readings.now)
+        yield from _uses(chains)
+        yield from self.commits.collect()
         yield from ProcessCollector(registry=None).collect()
 
 
-def render(readings: Readings, commits: CommitTimes) -> bytes:
+def render(readings: Readings, commits: Histogram) -> bytes:
     return generate_latest(_Scrape(readings, commits))
 
 
@@ -81,15 +79,15 @@ def _chains(chains: Sequence[ChainReading], now: float) -> list[Metric]:
     def gauge(name: str, text: str, *labels: str) -> GaugeMetricFamily:
         return GaugeMetricFamily(f"keyturn_key_chain_{name}", text, labels=["chain", *labels])
 
-    in_use = gauge("in_use", "1 if the router takes keys from the chain.")
-    timed = gauge("follows_lifetimes", "1 if the router lets the chain's lifetimes choose a key.")
+    in_use = gauge("in_use", "1 if anything takes keys from the chain.")
+    timed = gauge("follows_lifetimes", "1 if a use lets the chain's lifetimes choose a key.")
     valid = gauge("valid_seconds", "Seconds until the chain has no key that is valid for sending.")
     age = gauge("send_key_age_seconds", "Age of the oldest key that is being sent.")
     key_id = gauge("send_key_id", "The key that the chain's lifetimes choose for sending.")
     problems = gauge("problems", "Problems of the chain, present and to come.", "kind")
     for chain in chains:
         labels = [chain.name]
-        in_use.add_metric(labels, chain.in_use)
+        in_use.add_metric(labels, bool(chain.uses))
         timed.add_metric(labels, chain.follows_lifetimes)
         if chain.valid_until is not None:
             valid.add_metric(labels, max(chain.valid_until - now, 0))
@@ -101,3 +99,32 @@ def _chains(chains: Sequence[ChainReading], now: float) -> list[Metric]:
             if count := chain.problems.count(kind.value):
                 problems.add_metric([chain.name, kind.value], count)
     return [in_use, timed, valid, age, key_id, problems]
+
+
+def _uses(chains: Sequence[ChainReading]) -> list[Metric]:
+    names = ["chain", "consumer", "use"]
+
+    def gauge(name: str, text: str, *labels: str) -> GaugeMetricFamily:
+        return GaugeMetricFamily(f"keyturn_use_{name}", text, labels=[*names, *labels])
+
+    key_id = gauge("send_key_id", "The key that a use really sends.")
+    in_sync = gauge("in_sync", "1 if its consumer holds the chain as it is configured.")
+    down = gauge("down", "1 if it lacks a peer that it should have.")
+    errors = CounterMetricFamily("keyturn_use_errors", "Packets refused.", labels=names)
+    peer_up = gauge("peer_up", "1 if a peer is live.", "peer")
+    peer_key = gauge("peer_key_id", "The key that a peer signs with.", "peer")
+    for chain in chains:
+        for use in chain.uses:
+            labels = [chain.name, use.consumer, use.name]
+            samples: list[tuple[GaugeMetricFamily | CounterMetricFamily, list[str], int | None]] = [
+                (key_id, labels, use.send_key_id),
+                (in_sync, labels, use.in_sync),
+                (down, labels, use.is_down),
+                (errors, labels, use.errors),
+            ]
+            for peer, is_up, its_key in use.peers:
+                samples += [(peer_up, [*labels, peer], is_up), (peer_key, [*labels, peer], its_key)]
+            for family, its_labels, value in samples:
+                if value is not None:
+                    family.add_metric(its_labels, value)
+    return [key_id, in_sync, down, errors, peer_up, peer_key]

@@ -1,11 +1,12 @@
 """What monitoring needs of the operational tree, read through a view so that access rules hold."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from math import inf
 from typing import Any
 
+from keyturn.engine.schema import SchemaNode
 from keyturn.engine.view import Cursor, View
 from keyturn_datapath.keychain import parse_time
 
@@ -13,12 +14,16 @@ _OWN = "keyturn-key-chain:"
 
 
 @dataclass(frozen=True, slots=True)
-class Signing:
-    """The keys of one interface, or the origin keys."""
-
-    chain: str | None
-    key_id: int | None
+class UseReading:
+    consumer: str
+    name: str
+    send_key_id: int | None
     by_lifetime: bool
+    in_sync: bool | None
+    is_down: bool
+    errors: int | None
+    peers: list[tuple[str, bool | None, int | None]]
+    """Each one's name, whether it is up, and the key that it signs with."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,24 +38,48 @@ class LinkReading:
 @dataclass(frozen=True, slots=True)
 class ChainReading:
     name: str
-    in_use: bool
-    follows_lifetimes: bool
+    uses: list[UseReading]
     send_key_id: int | None
     valid_until: float | None
     """When the next or the present span without a valid send key starts. None if hidden."""
     send_key_since: float | None
     problems: list[str]
 
+    @property
+    def follows_lifetimes(self) -> bool:
+        return any(use.by_lifetime for use in self.uses)
+
+
+@cache
+def _way(schema: SchemaNode, path: str) -> tuple[SchemaNode, ...]:
+    return (schema / path).lineage()[len(schema.lineage()) :]
+
 
 def _all(cursor: Cursor, path: str) -> list[Cursor]:
-    cursors = [cursor]
-    for name in path.split("/"):
-        cursors = [child for one in cursors for child in one.select(one.schema / name)]
+    first, *rest = _way(cursor.schema, path)
+    cursors = cursor.select(first)
+    for schema in rest:
+        cursors = [child for one in cursors for child in one.select(schema)]
     return cursors
 
 
 def _value(cursor: Cursor, path: str) -> Any:
-    return next((found.value for found in _all(cursor, path)), None)
+    found = _all(cursor, path)
+    return found[0].value if found else None
+
+
+def _use(use: Cursor) -> UseReading:
+    assert use.key is not None
+    return UseReading(
+        consumer=use.key[0],
+        name=use.key[1],
+        send_key_id=_value(use, "send-key-id"),
+        by_lifetime=bool(_value(use, "by-lifetime")),
+        in_sync=_value(use, "in-sync"),
+        is_down=_value(use, "down-reason") is not None,
+        errors=_value(use, "errors"),
+        peers=[(_key(p), _value(p, "up"), _value(p, "key-id")) for p in _all(use, "peer")],
+    )
 
 
 def _key(cursor: Cursor) -> Any:
@@ -62,19 +91,9 @@ class Readings:
     def __init__(self, view: View) -> None:
         self._root = view.root
         self.now = view.now
-        self._links = _all(self._root, "keyturn-rift:rift/interface")
-        securities = [security for link in self._links for security in _all(link, "security")]
-        self.signings = [
-            Signing(
-                _value(security, "key-chain"),
-                _value(security, "send-key-id"),
-                _value(security, "send-key-source") in ("lifetime", "none"),
-            )
-            for security in (*securities, *_all(self._root, "keyturn-rift:rift/security"))
-        ]
 
     def links(self) -> Iterator[LinkReading]:
-        for link in self._links:
+        for link in _all(self._root, "keyturn-rift:rift/interface"):
             counters = {
                 _key(counter): packets.value
                 for counter in _all(link, "security/counter")
@@ -82,18 +101,16 @@ class Readings:
             }
             yield LinkReading(_key(link), _value(link, "state"), _value(link, "flaps"), counters)
 
-    def chains(self, only_in_use: bool = False) -> Iterator[ChainReading]:
-        users: defaultdict[str, list[Signing]] = defaultdict(list)
-        for signing in self.signings:
-            if signing.chain is not None:
-                users[signing.chain].append(signing)
+    def chains(self, names: Iterable[str] | None = None) -> Iterator[ChainReading]:
         for top in _all(self._root, "ietf-key-chain:key-chains"):
             schema = top.schema / "key-chain"
-            for key in [(name,) for name in users] if only_in_use else [None]:
-                for chain in top.select(schema, key):
-                    yield self._chain(chain, users.get(_key(chain), []))
+            for key in [None] if names is None else [(name,) for name in names]:
+                yield from map(self._chain, top.select(schema, key))
 
-    def _chain(self, chain: Cursor, users: list[Signing]) -> ChainReading:
+    def _chain(self, chain: Cursor) -> ChainReading:
+        users = [
+            _use(use) for use in _all(chain, _OWN + "use") if _value(use, "signs") is not False
+        ]
         problems = _all(chain, _OWN + "problem")
         kinds = [_value(problem, "kind") for problem in problems]
         gaps = [
@@ -102,7 +119,7 @@ class Readings:
             if kind in ("send-gap", "expiry")
         ]
         send_key_id = _value(chain, _OWN + "send-key-id")
-        sent = {user.key_id for user in users} if users else {send_key_id}
+        sent = {user.send_key_id for user in users} if users else {send_key_id}
         since = [
             self._sent_since(chain, key)
             for key_id in sent - {None}
@@ -113,8 +130,7 @@ class Readings:
         may_know = chain.gate.enter(chain.schema / (_OWN + "problem"), None) is not None
         return ChainReading(
             name=_key(chain),
-            in_use=bool(users),
-            follows_lifetimes=any(user.by_lifetime for user in users),
+            uses=users,
             send_key_id=send_key_id,
             valid_until=valid_until if may_know else None,
             send_key_since=min((time for time in since if time is not None), default=None),

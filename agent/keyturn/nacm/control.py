@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from keyturn.datastore.commit import Participant
+from keyturn.datastore.commit import Commit, Participant
 from keyturn.datastore.session import Session
 from keyturn.engine.edit import Edit
 from keyturn.engine.errors import Layer, Tag, YangError
@@ -17,7 +17,7 @@ from keyturn.engine.view import OPEN, Gate
 from keyturn.nacm import writing
 from keyturn.nacm.policy import Policy
 from keyturn.nacm.rules import MODULE, Configuration
-from keyturn.operations.access import AccessControl
+from keyturn.operations.access import AccessControl, Sight
 from keyturn.operations.operations import Operations
 
 _OPERATIONS, _WRITES, _NOTIFICATIONS = _COUNTERS = (
@@ -28,22 +28,39 @@ _OPERATIONS, _WRITES, _NOTIFICATIONS = _COUNTERS = (
 
 
 class Policies:
-    """Each user's policy under one version of /nacm, made when it is first wanted."""
+    """Each user's policy under one version of /nacm, made when it is first wanted.
 
-    def __init__(self, schema: Schema, node: Node) -> None:
+    Users with the same rules share one, and it passes from version to version while they stay.
+    """
+
+    def __init__(self, schema: Schema, node: Node, earlier: Policies | None = None) -> None:
         self.configuration = Configuration(schema, node)
         self._root = schema.root
         self._by_user: dict[str, Policy] = {}
+        self._by_groups: dict[frozenset[str], tuple[list[Node], bool]] = {}
+        # The lists are kept beside each policy, so that their ids are not used again.
+        self._by_lists: dict[object, tuple[Policy, list[Node]]] = {}
+        self._inherited = earlier._by_lists if earlier else {}
 
     def of(self, user: str) -> Policy:
         if (policy := self._by_user.get(user)) is None:
-            given = self.configuration
-            policy = self._by_user[user] = (
-                Policy(self._root, given.rules_for(user), given.defaults)
-                if given.enabled
-                else Policy.uniform(self._root, permits=True)
-            )
+            is_enabled = self.configuration.enabled
+            policy = self._shared(user) if is_enabled else Policy.uniform(self._root, permits=True)
+            self._by_user[user] = policy
         return policy
+
+    def _shared(self, user: str) -> Policy:
+        given = self.configuration
+        if (groups := given.groups_of(user)) not in self._by_groups:
+            lists = given.lists_for(groups)
+            self._by_groups[groups] = lists, given.names_user(lists)
+        lists, is_personal = self._by_groups[groups]
+        basis = (given.defaults, user if is_personal else None, *map(id, lists))
+        known = self._by_lists.get(basis) or self._inherited.get(basis)
+        if known is None:
+            known = Policy(self._root, given.rules(lists, user), given.defaults), lists
+        self._by_lists[basis] = known
+        return known[0]
 
 
 class Nacm(AccessControl, Participant):
@@ -59,6 +76,7 @@ class Nacm(AccessControl, Participant):
         self._owner = Policy.uniform(schema.root, permits=True)
         self._stranger = Policy.uniform(schema.root, permits=False)
         self._latest = ("", ""), self._stranger
+        self._changed = 0.0
         self._counts = dict.fromkeys(_COUNTERS, 0)
         self._counting = threading.Lock()
         operations.state.provide(self.top, _COUNTERS, lambda _: dict(self._counts))
@@ -77,10 +95,20 @@ class Nacm(AccessControl, Participant):
     def _policy_in(self, tree: Node, user: str) -> Policy:
         if not self._is_user(tree, user):
             return self._stranger
-        policies, node = self._policies, tree.get(self.top, NOTHING)
-        if policies.configuration.node is not node:
-            policies = self._policies = Policies(self._schema, node)
+        self._policies = policies = self.policies_in(tree)
         return policies.of(user)
+
+    def policies_in(self, tree: Node) -> Policies:
+        known, node = self._policies, tree.get(self.top, NOTHING)
+        return known if known.configuration.node is node else Policies(self._schema, node, known)
+
+    def committed(self, commit: Commit) -> None:
+        if commit.old.get(self.top) is not commit.new.get(self.top):
+            self._changed = self._running.current.time
+
+    def sight(self, session: Session) -> Sight:
+        policy = self._policy(session)
+        return Sight(policy.tag if policy.root.hides else "", self._changed)
 
     def _count(self, counter: str) -> None:
         with self._counting:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from keyturn.engine.errors import quote
-from keyturn.engine.paths import Key
 from keyturn.engine.schema import LEAF_LIST, BadValue, Kind, Schema, SchemaNode
 
 _NAME = r"(?:[A-Za-z_][\w.-]*:)?[A-Za-z_][\w.-]*"
@@ -22,12 +21,6 @@ class PatternStep:
     """None is any child."""
     values: tuple[tuple[int, Any], ...] = ()
     """Places in an entry's key, and the values that must stand there."""
-
-    def names(self, schema: SchemaNode) -> bool:
-        return self.schema is schema or self.schema is None
-
-    def accepts(self, key: Key | None) -> bool:
-        return all(key is not None and key[place] == value for place, value in self.values)
 
 
 Pattern = tuple[PatternStep, ...]

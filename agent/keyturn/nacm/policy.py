@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from functools import cached_property
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from operator import itemgetter, or_
 
 from keyturn.engine.paths import Key, Path
 from keyturn.engine.schema import Kind, SchemaNode
 from keyturn.engine.view import OPEN, Gate
-from keyturn.nacm.patterns import Pattern
 from keyturn.nacm.rules import ANY, MODULE, Right, Rule
 
 _DENY_ALL = f"{MODULE}:default-deny-all"
@@ -22,8 +25,54 @@ _ALWAYS = frozenset(
 )
 _ONLY_BY_RULE = frozenset(("ietf-netconf:kill-session", "ietf-netconf:delete-config"))
 
-_Live = tuple[tuple[Rule, Pattern], ...]
-"""Rules that may still match, each with the steps that it has left."""
+_Ranked = tuple[int, Rule]
+"""A rule, after its place among all of the user's rules."""
+
+
+@dataclass(eq=False)
+class _Paths:
+    """The rules whose paths begin alike, by their next step, so that a lookup passes no others."""
+
+    ending: list[_Ranked] = field(default_factory=list)
+    plain: dict[SchemaNode | None, _Paths] = field(default_factory=dict)
+    keyed: dict[SchemaNode | None, dict[tuple[int, ...], dict[Key, _Paths]]] = field(
+        default_factory=dict
+    )
+    """By the list, by the places in its key that a step names, and by their values."""
+    by_key: dict[bool, Right] = field(
+        default_factory=lambda: dict.fromkeys((True, False), Right.NONE)
+    )
+    """The rights that those in `keyed` grant, and deny."""
+
+    def add(self, rank: int, rule: Rule) -> None:
+        paths = self
+        for step in rule.pattern or ():
+            if step.values:
+                places, values = zip(*step.values, strict=True)
+                paths.by_key[rule.permits] |= rule.rights
+                by_values = paths.keyed.setdefault(step.schema, {}).setdefault(places, {})
+                paths = by_values.setdefault(values, _Paths())
+            else:
+                paths = paths.plain.setdefault(step.schema, _Paths())
+        paths.ending.append((rank, Rule(rule.module, rule.rights, rule.permits)))
+
+    def below(self, schema: SchemaNode, key: Key | None) -> Iterator[_Paths | None]:
+        yield self.plain.get(schema)
+        yield self.plain.get(None)
+        if key is not None:
+            for places, by_values in self.keyed.get(schema, {}).items():
+                yield by_values.get(tuple(key[place] for place in places))
+
+
+def _deciding(rules: Iterable[_Ranked]) -> tuple[_Ranked, ...]:
+    """Return rules in order, without those that earlier ones leave nothing to decide."""
+    decided: defaultdict[str, int] = defaultdict(int)
+    kept = []
+    for rank, rule in sorted(rules, key=itemgetter(0)):
+        if rule.rights & ~(decided[ANY] | decided[rule.module]):
+            decided[rule.module] |= int(rule.rights)
+            kept.append((rank, rule))
+    return tuple(kept)
 
 
 def _decide(rules: Iterable[Rule], defaults: Right) -> Right:
@@ -44,35 +93,44 @@ def _narrowed(defaults: Right, node: SchemaNode) -> Right:
 class Scope(Gate):
     """A user's rights on one data node. All entries that no rule names share one scope."""
 
-    def __init__(self, schema: SchemaNode, live: _Live, defaults: Right) -> None:
+    def __init__(
+        self,
+        schema: SchemaNode,
+        rules: tuple[_Ranked, ...],
+        paths: tuple[_Paths, ...],
+        defaults: Right,
+        alike: dict[object, Scope],
+    ) -> None:
+        """`rules` hold here and below. `paths` lead further down, to more rules."""
         self.schema = schema
-        self._live = live
-        self._defaults = defaults
-        self.rights = _decide((r for r, left in live if not left and r.covers(schema)), defaults)
+        self._rules, self._paths, self._defaults, self._alike = rules, paths, defaults, alike
+        self.rights = _decide((rule for _, rule in rules if rule.covers(schema)), defaults)
         self._children: dict[object, Scope] = {}
-        self._keyed = {left[0].schema for _, left in live if left and left[0].values}
+        self._keyed = {listed for each in paths for listed in each.keyed}
 
     def child(self, schema: SchemaNode, key: Key | None = None) -> Scope:
-        place: object = schema
-        if key is not None and schema in self._keyed:
-            steps = (left[0] for _, left in self._live if left and left[0].schema is schema)
-            place = schema, tuple(step.accepts(key) for step in steps)
+        place = (schema, self._below(schema, key)) if schema in self._keyed else schema
         if (scope := self._children.get(place)) is None:
-            live = tuple(
-                (rule, left[1:])
-                for rule, left in self._live
-                if not left or (left[0].names(schema) and left[0].accepts(key))
-            )
-            scope = self._children[place] = Scope(schema, live, _narrowed(self._defaults, schema))
+            scope = self._children[place] = self._made(schema, self._below(schema, key))
+        return scope
+
+    def _below(self, schema: SchemaNode, key: Key | None) -> tuple[_Paths, ...]:
+        return tuple(found for each in self._paths for found in each.below(schema, key) if found)
+
+    def _made(self, schema: SchemaNode, reached: tuple[_Paths, ...]) -> Scope:
+        rules, defaults = self._rules, _narrowed(self._defaults, schema)
+        if ending := [rule for each in reached for rule in each.ending]:
+            rules = _deciding([*rules, *ending])
+        paths = tuple(each for each in reached if each.plain or each.keyed)
+        # With no more rules to come, ranks no longer matter, and entries can share a scope.
+        likeness = (schema, defaults, paths, rules if paths else tuple(rule for _, rule in rules))
+        if (scope := self._alike.get(likeness)) is None:
+            scope = self._alike[likeness] = Scope(schema, rules, paths, defaults, self._alike)
         return scope
 
     def _by_key(self, *, permits: bool) -> Right:
         """Return the rights that rules grant, or deny, on only some entries of a child."""
-        rights = Right.NONE
-        for rule, left in self._live:
-            if left and left[0].values and rule.permits is permits:
-                rights |= rule.rights
-        return rights
+        return reduce(or_, (each.by_key[permits] for each in self._paths), Right.NONE)
 
     @cached_property
     def throughout(self) -> Right:
@@ -112,8 +170,13 @@ class Policy:
     def __init__(self, root: SchemaNode, rules: Iterable[Rule], defaults: Right) -> None:
         self._rules = tuple(rules)
         self._defaults = defaults
-        live = tuple((rule, rule.pattern or ()) for rule in self._rules if rule.message is None)
-        self.root = Scope(root, live, defaults)
+        paths = _Paths()
+        for rank, rule in enumerate(self._rules):
+            if rule.message is None:
+                paths.add(rank, rule)
+        self.root = Scope(root, _deciding(paths.ending), (paths,), defaults, {})
+        self.tag = os.urandom(4).hex()
+        """Stands for these rights, and says nothing of them."""
         self._verdicts: dict[SchemaNode, bool] = {}
 
     @classmethod

@@ -12,7 +12,7 @@ from keyturn.engine.entries import NO_ENTRIES
 from keyturn.engine.errors import Tag, YangError
 from keyturn.engine.paths import Path, Step
 from keyturn.engine.schema import BadValue, Kind, Schema, SchemaNode
-from keyturn.engine.tree import NOTHING, Node, find, leaf_value
+from keyturn.engine.tree import NOTHING, Node, child_at, find, leaf_value
 from keyturn.nacm.patterns import Pattern, parse_pattern
 
 log = logging.getLogger("keyturn.nacm")
@@ -66,12 +66,22 @@ class Configuration:
             for user in entry.get(groups / "user-name", ()):
                 self._groups.setdefault(user, {ANY}).add(group)
 
-    def rules_for(self, user: str) -> Iterator[Rule]:
-        """Yield a user's rules in order. Not even `*` takes in a user who is in no group."""
-        groups = self._groups.get(user, set())
-        for rule_list in self.node.get(self._lists, NO_ENTRIES).values():
-            if groups.isdisjoint(rule_list.get(self._lists / "group", ())):
-                continue
+    def groups_of(self, user: str) -> frozenset[str]:
+        """Not even `*` takes in a user who is in no group."""
+        return frozenset(self._groups.get(user, ()))
+
+    def lists_for(self, groups: frozenset[str]) -> list[Node]:
+        lists, named = self.node.get(self._lists, NO_ENTRIES).values(), self._lists / "group"
+        return [each for each in lists if not groups.isdisjoint(each.get(named, ()))]
+
+    def names_user(self, lists: list[Node]) -> bool:
+        """Whether the rules differ from one user to the next."""
+        path = self._rules / "path"
+        entries = (entry for each in lists for entry in each.get(self._rules, NO_ENTRIES).values())
+        return any("$USER" in entry.get(path, "") for entry in entries)
+
+    def rules(self, lists: list[Node], user: str) -> Iterator[Rule]:
+        for rule_list in lists:
             for entry in rule_list.get(self._rules, NO_ENTRIES).values():
                 try:
                     yield self._rule(entry, user)
@@ -98,6 +108,8 @@ class Configuration:
     def check_paths(self, old: Node) -> None:
         """Refuse a new rule that could never match: a slip in a deny rule would protect nothing."""
         for list_key, rule_list in self.node.get(self._lists, NO_ENTRIES).items():
+            if rule_list is child_at(old, self._lists, list_key):
+                continue
             for key, entry in rule_list.get(self._rules, NOTHING).items():
                 leaf = self._rules / "path"
                 path: Path = (Step(self._lists, list_key), Step(self._rules, key), Step(leaf))

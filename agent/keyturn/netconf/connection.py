@@ -5,7 +5,6 @@ from __future__ import annotations
 import asyncio
 import logging
 import socket
-from collections import Counter
 from pathlib import Path
 from typing import Any, cast
 
@@ -17,6 +16,7 @@ from keyturn.netconf.channel import Channel, log_nothing
 from keyturn.netconf.limits import MIB
 from keyturn.netconf.session import NetconfSession, Service, Stream
 from keyturn.operations.access import Authenticator
+from keyturn.operations.allowance import first_to_go
 
 log = logging.getLogger("keyturn.netconf")
 
@@ -75,10 +75,9 @@ class Connections:
             return
         limits = self.service.limits
         if len(self._waiting) >= limits.waiting_connections:
-            # Refusing the newcomer would let one host lock everybody else out.
-            busiest = Counter(other.host for other in self._waiting).most_common(1)[0][0]
-            oldest = next(other for other in self._waiting if other.host == busiest)
-            self._turn_away(oldest, "Too many connections are waiting to log in.")
+            self._turn_away(
+                first_to_go(self._waiting), "Too many connections are waiting to log in."
+            )
         late = f"No NETCONF session was started within {limits.login_seconds:g} s."
         self._waiting[connection] = asyncio.get_running_loop().call_later(
             limits.login_seconds, self._turn_away, connection, late

@@ -24,15 +24,21 @@ def _edits(given: Parameters) -> list[Edit]:
 def _edit_config(caller: Caller, given: Parameters) -> Work:
     target, test = given.place("target").datastore(), given.value("test-option")
     persevere = given.value("error-option") == "continue-on-error"
-    return partial(_edit, caller, target, _edits(given), test, persevere)
+    return partial(_edit, caller, "edit-config", target, _edits(given), test, persevere)
 
 
 def _edit_data(caller: Caller, given: Parameters) -> Work:
-    return partial(_edit, caller, given.datastore(), _edits(given), None, False)
+    operation = "ietf-netconf-nmda:edit-data"
+    return partial(_edit, caller, operation, given.datastore(), _edits(given), None, False)
 
 
 async def _edit(
-    caller: Caller, target: Name, edits: Sequence[Edit], test: str | None, persevere: bool
+    caller: Caller,
+    operation: str,
+    target: Name,
+    edits: Sequence[Edit],
+    test: str | None,
+    persevere: bool,
 ) -> None:
     """Unless told to test it, the candidate may be invalid until its commit (RFC 7950 8.3.3)."""
     errors: list[YangError] = []
@@ -42,6 +48,7 @@ async def _edit(
                 caller.session,
                 target,
                 edits,
+                operation=operation,
                 validate=test == "test-then-set",
                 dry_run=test == "test-only",
             )

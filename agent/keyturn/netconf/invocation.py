@@ -10,7 +10,7 @@ from keyturn.engine.errors import Tag, YangError
 from keyturn.engine.paths import Path, Step
 from keyturn.engine.schema import CONTAINER, LIST, Kind, SchemaNode
 from keyturn.netconf.caller import Caller, Work
-from keyturn.netconf.parameters import refusal
+from keyturn.netconf.parameters import refusal, refuse_attributes
 from keyturn.subscriptions.modules import BASE
 
 
@@ -26,6 +26,7 @@ def _by_tag(parent: SchemaNode) -> dict[object, SchemaNode]:
 
 def invocation(caller: Caller, path: Path, element: etree._Element) -> Work:
     operations, operation = caller.operations, path[-1].schema
+    refuse_attributes(element)
     try:
         parameters = XmlReader(operations.schema).node(operation, element)
     except YangError as error:
@@ -52,6 +53,7 @@ def action(caller: Caller, element: etree._Element) -> Work:
     node = caller.operations.schema.root
     path: Path = ()
     while True:
+        refuse_attributes(element)
         keys = [key.tag for key in node.keys]
         inner = [child for child in element if child.tag not in keys]
         if len(inner) != 1:

@@ -9,7 +9,13 @@ from typing import Any
 from lxml import etree
 
 from keyturn.datastore.locks import Name
-from keyturn.engine.codec.xml_reader import NETCONF, XmlReader, split_tag, xml_prefixes
+from keyturn.engine.codec.xml_reader import (
+    NETCONF,
+    XmlReader,
+    refuse_attribute,
+    split_tag,
+    xml_prefixes,
+)
 from keyturn.engine.errors import Layer, Tag, YangError, quote
 from keyturn.engine.schema import Schema, SchemaNode
 from keyturn.engine.subtree import read_filter
@@ -22,11 +28,19 @@ MONITORING = "urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring"
 _WITH_DEFAULTS = "urn:ietf:params:xml:ns:yang:ietf-netconf-with-defaults"
 _PROTOCOL_NAMESPACES = ("", NETCONF, NMDA, MONITORING, NOTIFICATION_NAMESPACE, _WITH_DEFAULTS)
 _REPEATABLE = ("origin-filter", "negated-origin-filter")
+_FILTER_ATTRIBUTES = ("type", "select")
 _CONVENTIONAL = (Name.RUNNING, Name.CANDIDATE, Name.STARTUP)
 
 
 def refusal(tag: Tag, message: str, element: str) -> YangError:
     return YangError(tag, message, info={"bad-element": element[:256]}, layer=Layer.PROTOCOL)
+
+
+def refuse_attributes(element: etree._Element, allowed: Collection[str] = ()) -> None:
+    """An attribute that is ignored, such as `operation` on `<config>`, would mislead its sender."""
+    for attribute in element.attrib:
+        if split_tag(attribute)[1] not in allowed:
+            refuse_attribute(element, attribute)
 
 
 @cache
@@ -64,6 +78,7 @@ class Parameters:
         self._node = node
         self._element = element
         self._given: dict[str, list[etree._Element]] = {}
+        refuse_attributes(element)
         for child in element:
             name = _name_of(child)
             if name == "url":
@@ -73,6 +88,7 @@ class Parameters:
                 raise self._unknown(child, allowed)
             if name in self._given and name not in _REPEATABLE:
                 raise refusal(Tag.BAD_ELEMENT, f"{name} is given twice.", name)
+            refuse_attributes(child, _FILTER_ATTRIBUTES if name == "filter" else ())
             self._given.setdefault(name, []).append(child)
 
     @property
@@ -124,7 +140,7 @@ class Parameters:
         """Return the parent of the top-level nodes, inside whatever wrappers tools have added."""
         config = self.element("config")
         while len(config) == 1 and _name_of(config[0]) == "config":
-            config = config[0]
+            refuse_attributes(config := config[0])
         return config
 
     def place(self, name: str) -> Parameters:

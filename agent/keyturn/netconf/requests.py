@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import traceback
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -19,6 +18,7 @@ from keyturn.netconf.invocation import action, invocation, operation_named
 from keyturn.netconf.limits import MIB, Limits
 from keyturn.netconf.parameters import Parameters
 from keyturn.netconf.replies import YANG, echoed_attributes, salvaged_attributes
+from keyturn_common.logs import log_fault
 
 log = logging.getLogger("keyturn.netconf")
 
@@ -35,9 +35,7 @@ class Request:
 
 
 def internal_error(error: Exception) -> YangError:
-    """Log a bug without the exception's text, which may quote a secret."""
-    frames = "".join(traceback.format_tb(error.__traceback__))
-    log.error("a request failed with %s\n%s", type(error).__name__, frames)
+    log_fault(log, "a request", error)
     return YangError(Tag.OPERATION_FAILED, "The server failed on this request. Its log says where.")
 
 

@@ -58,6 +58,7 @@ def _get_data(caller: Caller, given: Parameters) -> Work:
     wanted, depth = given.value("config-filter"), given.value("max-depth")
     query = replace(
         query,
+        operation="ietf-netconf-nmda:get-data",
         config=wanted is not False,
         state=wanted is not True,
         depth=depth if isinstance(depth, int) else None,

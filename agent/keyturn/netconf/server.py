@@ -4,7 +4,6 @@ import asyncio
 import logging
 from pathlib import Path
 
-from keyturn.netconf.allowance import Allowance
 from keyturn.netconf.connection import Connections
 from keyturn.netconf.hello import capabilities
 from keyturn.netconf.limits import Limits
@@ -13,6 +12,7 @@ from keyturn.netconf.requests import Decoders
 from keyturn.netconf.session import Service
 from keyturn.netconf.subscribing import provide_streams
 from keyturn.operations.access import Authenticator
+from keyturn.operations.allowance import Allowance
 from keyturn.operations.operations import Operations
 from keyturn.subscriptions.service import Subscriptions
 
@@ -37,8 +37,9 @@ class NetconfServer:
         limits = limits or Limits()
         offered = capabilities(operations)
         monitor = Monitor(operations, offered)
+        allowance = Allowance(limits.buffered_bytes, limits.crowding_seconds)
         self._service = Service(
-            operations, subscriptions, limits, offered, monitor, Decoders(limits), Allowance(limits)
+            operations, subscriptions, limits, offered, monitor, Decoders(limits), allowance
         )
         provide_streams(operations)
         self._connections = Connections(self._service, authenticator, host_key)

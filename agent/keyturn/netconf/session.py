@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import time
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from keyturn.engine.errors import Layer, Tag, YangError
-from keyturn.netconf.allowance import Allowance, Claim
 from keyturn.netconf.framing import Decoder, FramingError, Skipped, frame
 from keyturn.netconf.hello import BadHello, offers_chunks, server_hello
 from keyturn.netconf.limits import Limits
@@ -16,6 +16,7 @@ from keyturn.netconf.monitoring import Count, Monitor
 from keyturn.netconf.notifications import Notifier
 from keyturn.netconf.replies import OK, rpc_error, rpc_reply, salvaged_attributes
 from keyturn.netconf.requests import Decoders, Request, internal_error
+from keyturn.operations.allowance import Allowance, Claim
 from keyturn.operations.operations import Operations
 from keyturn.subscriptions.service import Subscriptions
 
@@ -137,7 +138,9 @@ class NetconfSession:
         self._decoder.limit, self._greeted = self._limits.message_bytes, True
 
     def _claim(self) -> Claim:
-        return Claim(self._service.allowance, self._crowd_out)
+        claim = Claim(self._service.allowance, self._crowd_out)
+        claim.waiting_since = time.monotonic()
+        return claim
 
     def _crowd_out(self) -> None:
         self.hang_up("timeout", "a large message took too long while others needed the room")
@@ -161,7 +164,7 @@ class NetconfSession:
             message = await self._receive(claim)
             if isinstance(message, Request):
                 return message, self._limits.message_bytes
-            claim.evict = None
+            claim.waiting_since = None
             return await self._service.decoders.decode(self, message), len(message)
 
     async def _carry_out(self, request: Request) -> bytes:
@@ -186,6 +189,8 @@ class NetconfSession:
         """Return the next message, or the refusal of one that there is no room for."""
         decoder = self._decoder
         while (message := decoder.take()) is None:
+            if not claim.size:  # The time for a message runs from when it becomes large.
+                claim.waiting_since = time.monotonic()
             if not claim.grow_to(decoder.held):
                 return Request(salvaged_attributes(decoder.skip().head), _no_room())
             decoder.feed(await self._read())

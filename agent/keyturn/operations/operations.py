@@ -18,7 +18,7 @@ from keyturn.engine.schema import Features, Schema, SchemaNode
 from keyturn.engine.tree import Node, build
 from keyturn.engine.view import StateProviders
 from keyturn.operations import base_events
-from keyturn.operations.access import AccessControl
+from keyturn.operations.access import AccessControl, Guard
 from keyturn.operations.events import Events
 from keyturn.operations.library import Library
 from keyturn.operations.memory import HeapTrimmer
@@ -46,23 +46,32 @@ class Operations:
     """Made and used on the event loop.
 
     Before `start`, the node's parts register here: `join` for commits, `state` for state,
-    `handlers` for rpcs and actions, and `access` for access control.
+    `handlers` for rpcs and actions, and `access` for access control. Every call names its session,
+    and is authorised here.
     """
 
     def __init__(self, schema: Schema, datastores: Datastores) -> None:
         self.schema = schema
         self.datastores = datastores
-        self.access = AccessControl()
+        self.guard = guard = Guard(schema)
         self.state = StateProviders()
         self.handlers: dict[SchemaNode, Handler] = {}
         self.events = Events(asyncio.get_running_loop())
         self.library = Library(schema, datastores.names, self.state)
         announcer = base_events.BaseEvents(schema, self.events)
-        self.reads = Reads(schema, datastores, self.state, lambda who: self.access.gate(who))
-        self.writes = Writes(datastores, lambda: self.access, self._visible, announcer)
-        self.sessions = Sessions(self.writes, announcer)
+        self.reads = Reads(schema, datastores, self.state, guard)
+        self.writes = Writes(datastores, guard, self._visible, announcer)
+        self.sessions = Sessions(self.writes, guard, announcer)
         self.heap_trimmer = HeapTrimmer()
         datastores.running.participants.append(announcer)
+
+    @property
+    def access(self) -> AccessControl:
+        return self.guard()
+
+    @access.setter
+    def access(self, control: AccessControl) -> None:
+        self.guard.control = control
 
     def join(self, participant: Participant) -> None:
         # The announcer stays last: it wakes the event loop, which would contend with the rest.
@@ -81,7 +90,7 @@ class Operations:
         return assemble(view, [view.root])
 
     def authorize(self, session: Session, path: Path) -> None:
-        """Check that a session may use an operation that a protocol carries out by itself."""
+        """Lets a protocol refuse a request before it has spent time on reading it."""
         self.access.check_operation(session, path)
 
     async def invoke(self, session: Session, path: Path, parameters: Node) -> Node:

@@ -19,8 +19,9 @@ from keyturn.engine.paths import Path, Step
 from keyturn.engine.schema import LEAF_LIST, LIST, Schema
 from keyturn.engine.subtree import FilterNode, select_subtree
 from keyturn.engine.tree import Annotated, Annotation, Node, count_entries
-from keyturn.engine.view import Cursor, Defaults, Gate, StateProviders, View
+from keyturn.engine.view import Cursor, Defaults, StateProviders, View
 from keyturn.engine.xpath.expression import XPath
+from keyturn.operations.access import Guard
 
 T = TypeVar("T")
 Filter = Sequence[FilterNode] | XPath | None
@@ -48,6 +49,8 @@ class Query:
     """An earlier content of the source, to read in place of its present one."""
     memo: Mapping[object, Any] = field(default_factory=dict)
     """What state providers should know of this request."""
+    operation: str | None = None
+    """The rpc that entitles to this read, if it is neither get nor get-config."""
 
 
 def select(view: View, chosen: Filter) -> Iterable[Cursor]:
@@ -64,12 +67,12 @@ class Reads:
         schema: Schema,
         datastores: Datastores,
         state: StateProviders,
-        gate: Callable[[Session], Gate],
+        guard: Guard,
     ) -> None:
         self._schema = schema
         self._datastores = datastores
         self._state = state
-        self._gate = gate
+        self._guard = guard
         self._threads = ThreadPoolExecutor(2, "reader")
 
     def view(self, session: Session, query: Query) -> View:
@@ -80,7 +83,7 @@ class Reads:
             config=query.config,
             state=self._state if operational and query.state else None,
             secrets=query.secrets and not operational,
-            gate=self._gate(session),
+            gate=self._guard().gate(session),
             defaults=query.defaults,
             default_mark=query.default_mark,
             memo=dict(query.memo),
@@ -125,6 +128,8 @@ class Reads:
     async def _run(
         self, session: Session, query: Query, read: Callable[[View], T], *, slow: bool
     ) -> T:
+        usual = "get" if query.source is Name.OPERATIONAL else "get-config"
+        self._guard.authorize(session, query.operation or usual)
         if not slow:
             view = self.view(session, query)
             view.budget = Budget(_QUICK_ENTRIES)

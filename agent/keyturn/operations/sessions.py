@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from keyturn.datastore.session import Session
 from keyturn.engine.errors import Layer, Tag, YangError
+from keyturn.operations.access import Guard
 from keyturn.operations.base_events import BaseEvents
 from keyturn.operations.writes import Writes
 
@@ -12,7 +13,7 @@ from keyturn.operations.writes import Writes
 class Sessions:
     """Used on the event loop only."""
 
-    def __init__(self, writes: Writes, events: BaseEvents) -> None:
+    def __init__(self, writes: Writes, guard: Guard, events: BaseEvents) -> None:
         self.by_id: dict[int, Session] = {}
         self.on_end: list[Callable[[Session], None]] = []
         self.on_revoked: list[Callable[[str], None]] = []
@@ -20,6 +21,7 @@ class Sessions:
         self._hang_up: dict[int, Callable[[], None]] = {}
         self._ids = itertools.count(1)
         self._writes = writes
+        self._guard = guard
         self._events = events
 
     def open(
@@ -43,6 +45,8 @@ class Sessions:
 
     async def kill(self, session_id: int, killer: Session | None) -> None:
         """End another session and close its transport. Without a killer, the server does it."""
+        if killer:
+            self._guard.authorize(killer, "kill-session")
         victim = self.by_id.get(session_id)
         if victim is None or victim is killer:
             message = "Use close-session to end your own." if victim else "It is not open."

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+from keyturn_common.logs import log_fault
+
 T = TypeVar("T")
 log = logging.getLogger("keyturn.operations")
 
@@ -59,6 +61,6 @@ class Worker:
             error = raised
         if future is not None:
             self._loop.call_soon_threadsafe(_settle, future, result, error)
-        elif error is not None:  # Its text may quote a secret.
-            log.error("background work failed with %s", type(error).__name__)
+        elif error is not None:
+            log_fault(log, "background work", error)
         del error

@@ -17,7 +17,7 @@ from keyturn.datastore.session import Session
 from keyturn.engine.edit import Edit, Operation, apply_edits
 from keyturn.engine.errors import Layer, Tag, YangError
 from keyturn.engine.tree import NOTHING, Node
-from keyturn.operations.access import AccessControl
+from keyturn.operations.access import Guard
 from keyturn.operations.base_events import BaseEvents
 from keyturn.operations.worker import Worker
 
@@ -37,12 +37,12 @@ class Writes:
     def __init__(
         self,
         datastores: Datastores,
-        access: Callable[[], AccessControl],
+        guard: Guard,
         visible: Callable[[Session, Name], Node],
         events: BaseEvents,
     ) -> None:
         self._datastores = datastores
-        self._access = access
+        self._guard = guard
         self._visible = visible
         self._events = events
         self._loop = asyncio.get_running_loop()
@@ -63,6 +63,8 @@ class Writes:
         target: Name,
         edits: Sequence[Edit],
         *,
+        operation: str = "edit-config",
+        and_save: bool = False,
         validate: bool = False,
         dry_run: bool = False,
         precondition: Callable[[Version], None] | None = None,
@@ -71,11 +73,16 @@ class Writes:
 
         Running and startup are always validated, and the candidate only with `validate` or
         `dry_run`. `precondition` sees the version about to be edited, and refuses by raising.
+        `and_save` then copies running to a distinct startup datastore.
         """
+        self._guard.authorize(session, operation)
+        saves = and_save and Name.STARTUP in self._datastores.names
 
         def work() -> EditedVersions:
             before = self._datastores.version(target)
             self._datastores.check_writable(target, session)
+            if saves:
+                self._datastores.check_writable(Name.STARTUP, session)
             if precondition:
                 precondition(before)
             tree = self._edited(session, before.tree, edits)
@@ -83,18 +90,27 @@ class Writes:
                 self._datastores.running.check(tree, session)
             if not dry_run:
                 self._datastores.write(target, tree, session)
-            return EditedVersions(before, self._datastores.version(target))
+            after = self._datastores.version(target)
+            if saves:
+                self._datastores.write(Name.STARTUP, after.tree, session)
+            return EditedVersions(before, after)
 
         return await self.run(work)
 
-    def _edited(self, session: Session, old: Node, edits: Sequence[Edit]) -> Node:
-        access = self._access()
+    def _edited(
+        self, session: Session, old: Node, edits: Sequence[Edit], origin: Node | None = None
+    ) -> Node:
+        access = self._guard()
         new = apply_edits(old, access.admit_edits(session, old, edits))
         access.check_changes(session, old, new)
-        return self._datastores.running.settled(old, new)
+        return self._datastores.running.settled(old, new, origin)
 
     async def copy(self, session: Session, source: Name | Node, target: Name) -> None:
         """Replace a datastore with another, or with a tree."""
+        self._guard.authorize(session, "copy-config")
+        await self._copy(session, source, target)
+
+    async def _copy(self, session: Session, source: Name | Node, target: Name) -> None:
         if source is target:
             message = "The source and the target must differ."
             raise YangError(Tag.INVALID_VALUE, message, layer=Layer.PROTOCOL)
@@ -110,7 +126,8 @@ class Writes:
             if source is Name.CANDIDATE:
                 datastores.candidate.to_commit()
             tree = source if isinstance(source, Node) else self._visible(session, source)
-            tree = self._edited(session, old, [Edit((), Operation.REPLACE, tree)])
+            origin = None if isinstance(source, Node) else datastores.version(source).tree
+            tree = self._edited(session, old, [Edit((), Operation.REPLACE, tree)], origin)
             if source is Name.RUNNING and self._visible(session, source) is running:
                 datastores.discard(session)
             else:
@@ -120,13 +137,15 @@ class Writes:
 
     async def delete(self, session: Session, target: Name) -> None:
         """Empty the startup datastore."""
+        self._guard.authorize(session, "delete-config")
         if target is not Name.STARTUP:
             message = f"The {target} datastore cannot be deleted."
             raise YangError(Tag.INVALID_VALUE, message, layer=Layer.PROTOCOL)
-        await self.copy(session, NOTHING, target)
+        await self._copy(session, NOTHING, target)
 
     async def validate(self, session: Session, source: Name | Node) -> None:
         """Raise what would refuse a commit of a datastore or a whole configuration."""
+        self._guard.authorize(session, "validate")
 
         def work() -> None:
             running = self._datastores.running
@@ -144,10 +163,12 @@ class Writes:
     async def commit(
         self, session: Session, confirm: Confirm | None = None, persist_id: str | None = None
     ) -> None:
+        self._guard.authorize(session, "commit")
+
         def work() -> None:
             datastores = self._datastores
             tree, was_pending = datastores.to_commit(session, persist_id), datastores.pending
-            self._access().check_changes(session, datastores.running.current.tree, tree)
+            self._guard().check_changes(session, datastores.running.current.tree, tree)
             datastores.commit(tree, session, confirm)
             if confirm and datastores.pending:
                 event = "extend" if was_pending else "start"
@@ -176,6 +197,8 @@ class Writes:
             self._events.confirmed_commit("cancel" if session else "timeout", session, None)
 
     async def cancel_commit(self, session: Session, persist_id: str | None = None) -> None:
+        self._guard.authorize(session, "cancel-commit")
+
         def work() -> None:
             check_claim(self._datastores.pending, session, persist_id)
             if self._datastores.pending is None:
@@ -188,12 +211,15 @@ class Writes:
         await self.run(work)
 
     async def discard(self, session: Session) -> None:
+        self._guard.authorize(session, "discard-changes")
         await self.run(lambda: self._datastores.discard(session))
 
     async def lock(self, session: Session, target: Name) -> None:
+        self._guard.authorize(session, "lock")
         await self.run(lambda: self._datastores.lock(target, session))
 
     async def unlock(self, session: Session, target: Name) -> None:
+        self._guard.authorize(session, "unlock")
         await self.run(lambda: self._datastores.unlock(target, session))
 
     async def forget(self, session: Session) -> None:

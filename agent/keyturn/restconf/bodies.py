@@ -13,7 +13,7 @@ from keyturn.restconf.content import Content, JsonContent, XmlContent
 from keyturn.restconf.errors import HttpError, too_busy
 from keyturn.restconf.limits import Limits
 from keyturn.restconf.media import JSON, Encoding, encoding_of, split_type
-from keyturn.restconf.messages import Request
+from keyturn.restconf.messages import Exchange
 
 T = TypeVar("T")
 
@@ -29,7 +29,7 @@ class Bodies:
 
     @asynccontextmanager
     async def read(
-        self, request: Request, interpret: Callable[[Content], T], absent: T | None = None
+        self, request: Exchange, interpret: Callable[[Content], T], absent: T | None = None
     ) -> AsyncIterator[T]:
         """Yield what `interpret` makes of a body, or `absent` if the request may have none.
 
@@ -49,10 +49,10 @@ class Bodies:
         async with self._large:
             value = await asyncio.to_thread(lambda: interpret(self._parse(body, encoding)))
             body = b""
-            request.connection.hold(0)
+            request.connection.claim.release()
             yield value
 
-    async def _receive(self, request: Request) -> bytes:
+    async def _receive(self, request: Exchange) -> bytes:
         connection, most = request.connection, self._limits.body_bytes
         size, parts, more = 0, [], True
         announced = int(request.header(b"content-length") or 0)
@@ -64,7 +64,7 @@ class Bodies:
                 raise HttpError(400, "The body was cut short.", Tag.MALFORMED_MESSAGE)
             parts.append(message["body"])
             size, more = size + len(parts[-1]), message["more_body"]
-            if not connection.hold(size):
+            if not connection.claim.grow_to(size):
                 raise too_busy("The server is working on other large requests.")
         if max(size, announced) > most:
             raise HttpError(413, f"A body may have at most {most:,} bytes.", Tag.TOO_BIG)
@@ -87,7 +87,7 @@ def _count_nodes(body: bytes, encoding: Encoding) -> int:
     return max(starts - body.count(b"</"), starts // 2) + body.count(b"=")
 
 
-def _encoding(request: Request, body: bytes) -> Encoding:
+def _encoding(request: Exchange, body: bytes) -> Encoding:
     field = request.header(b"content-type")
     name, parameters = split_type(field)
     encoding = encoding_of(field)

@@ -9,7 +9,7 @@ from email.utils import mktime_tz, parsedate_tz
 from keyturn.engine.errors import Tag
 from keyturn.restconf.errors import HttpError
 from keyturn.restconf.media import Encoding
-from keyturn.restconf.messages import Request
+from keyturn.restconf.messages import Exchange
 from keyturn.restconf.stamps import Stamp
 
 
@@ -43,7 +43,7 @@ class Conditions:
     unmodified_since: int | None
 
     @classmethod
-    def of(cls, request: Request) -> Conditions | None:
+    def of(cls, request: Exchange) -> Conditions | None:
         match, none_match = request.header(b"if-match"), request.header(b"if-none-match")
         since, until = request.header(b"if-modified-since"), request.header(b"if-unmodified-since")
         if not (match or none_match or since or until):

@@ -9,23 +9,21 @@ import pwd
 import socket
 import struct
 import time
-from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from email.utils import formatdate
 from http import HTTPStatus
-from typing import Any, cast
+from typing import Any
 
 import uvicorn
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from uvicorn.server import ServerState
 
 from keyturn.engine.errors import Tag
-from keyturn.restconf.errors import HttpError, too_busy
-from keyturn.restconf.gathering import GatheringTransport
-from keyturn.restconf.limits import MIB, Limits
+from keyturn.operations.allowance import Allowance, Claim, first_to_go
+from keyturn.restconf.errors import HttpError, errors_document, too_busy
+from keyturn.restconf.limits import Limits
 from keyturn.restconf.media import JSON
-from keyturn.restconf.messages import refusal
 from keyturn.restconf.tls import client_chain
 
 _SILENT = logging.Logger("uvicorn", logging.CRITICAL)
@@ -59,9 +57,9 @@ class Connection(HttpToolsProtocol):
         self.owner = _owner(peer) if host is None else None
         self.authority = "localhost" if host is None else authority(*peer.getsockname()[:2])
         self.certificates: tuple[bytes, ...] = ()
-        self.waiting_since: float | None = time.monotonic()
-        """Since when it has been the client's turn; None while it is the server's."""
-        self.held = 0
+        self.claim = Claim(pool.allowance, self.abort)
+        """The memory that its request or reply takes."""
+        self.wait_for_client()
         self.on_lost: Callable[[], object] | None = None
         self.is_lost = False
         self._pool = pool
@@ -69,14 +67,10 @@ class Connection(HttpToolsProtocol):
         self._unparsed = 0
 
     def wait_for_client(self) -> None:
-        self.waiting_since = time.monotonic()
+        self.claim.waiting_since = time.monotonic()
 
     def stop_waiting(self) -> None:
-        self.waiting_since = None
-
-    def hold(self, size: int) -> bool:
-        """Say how much memory the request or reply takes. Returns whether there is room."""
-        return size == self.held or self._pool.hold(self, size)
+        self.claim.waiting_since = None
 
     def admit(self) -> None:
         """Note a login. Raises HttpError if there are too many connections."""
@@ -91,8 +85,7 @@ class Connection(HttpToolsProtocol):
                 self._peer.shutdown(socket.SHUT_RDWR)
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        self.output = GatheringTransport(transport)
-        super().connection_made(cast(asyncio.Transport, self.output))
+        super().connection_made(transport)
         if tls := transport.get_extra_info("ssl_object"):
             self.certificates = client_chain(tls)
 
@@ -100,7 +93,6 @@ class Connection(HttpToolsProtocol):
         super().connection_lost(exc)
         self._unset_keepalive_if_required()
         self.pipeline.clear()
-        self.output.let_go()
         self._pool.forget(self)
         if self.on_lost:
             self.on_lost()
@@ -137,7 +129,7 @@ class Connection(HttpToolsProtocol):
         else:
             message = "This is not valid HTTP/1.1. Percent-encode spaces and accents in the URI."
             error = HttpError(400, message, Tag.MALFORMED_MESSAGE)
-        body = refusal(error, JSON).body
+        body = errors_document(error, JSON)
         head = (
             f"HTTP/1.1 {error.status} {HTTPStatus(error.status).phrase}\r\n"
             f"content-type: application/yang-data+json\r\ncontent-length: {len(body)}\r\n"
@@ -168,15 +160,14 @@ class Connections:
         self._anonymous: dict[Connection, None] = {}
         """Oldest first."""
         self._known: set[Connection] = set()
-        self._held = 0
+        self.allowance = Allowance(limits.buffered_bytes, _STALLED_SECONDS)
 
     def all(self) -> list[Connection]:
         return [*self._anonymous, *self._known]
 
     def add(self, peer: socket.socket, host: str | None) -> Connection:
         if len(self._anonymous) >= self.limits.anonymous_connections:
-            busiest = Counter(one.host for one in self._anonymous).most_common(1)[0][0]
-            next(one for one in self._anonymous if one.host == busiest).abort()
+            first_to_go(self._anonymous).abort()
         connection = Connection(self, peer, host)
         self._anonymous[connection] = None
         return connection
@@ -186,34 +177,15 @@ class Connections:
             return
         most = self.limits.connections
         if len(self._known) >= most and connection.owner is None:
-            idle = self._stalled()
+            idle = self.allowance.dawdling([one.claim for one in self._known])
             if not idle:
                 raise too_busy(f"The server has its limit of {most} busy connections.")
-            idle[0].abort()
+            idle[0].evict()
         del self._anonymous[connection]
         self._known.add(connection)
 
-    def _stalled(self) -> list[Connection]:
-        """Return the connections on which it is the client's turn, the longest waiting first."""
-        latest = time.monotonic() - _STALLED_SECONDS
-        waiting = [one for one in self._known if (one.waiting_since or latest) < latest]
-        return sorted(waiting, key=lambda one: one.waiting_since or 0)
-
-    def hold(self, connection: Connection, size: int) -> bool:
-        if connection.is_lost:
-            return True
-        self._held += size - connection.held
-        connection.held = size
-        most = self.limits.buffered_bytes
-        if size < MIB or self._held <= most:
-            return True
-        for other in self._stalled():
-            if other.held and self._held > most:
-                other.abort()
-        return self._held <= most or self._held == size
-
     def forget(self, connection: Connection) -> None:
-        self.hold(connection, 0)
+        connection.claim.release()
         connection.is_lost = True
         self._anonymous.pop(connection, None)
         self._known.discard(connection)
@@ -230,6 +202,6 @@ class Connections:
             now = time.monotonic()
             for one in self.all():
                 patience = limits.idle_seconds if one in self._known else limits.login_seconds
-                if one.waiting_since is not None and now - one.waiting_since > patience:
+                if now - (one.claim.waiting_since or now) > patience:
                     one.abort()
             await asyncio.sleep(1.005 - time.time() % 1)

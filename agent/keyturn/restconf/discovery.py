@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from fastapi import Response
+
 from keyturn.engine.codec.xml_writer import attribute
 from keyturn.engine.errors import YangError
 from keyturn.engine.view import Cursor
@@ -10,8 +12,9 @@ from keyturn.operations.operations import Operations
 from keyturn.restconf.api_path import unquote
 from keyturn.restconf.errors import HttpError
 from keyturn.restconf.invocation import rpcs
-from keyturn.restconf.media import Encoding, data_type, weight
-from keyturn.restconf.messages import Request, Response, document
+from keyturn.restconf.login import Anyone, LoggedIn
+from keyturn.restconf.media import Encoding, data_type, document, weight
+from keyturn.restconf.messages import Exchange, reply
 from keyturn.restconf.query import parse_depth, parse_query
 from keyturn.restconf.streams import stream_location
 from keyturn.subscriptions.stream import DESCRIPTION, STREAM
@@ -42,12 +45,12 @@ def schema_location(origin: str, name: str, revision: str) -> str:
     return f"{origin}{SCHEMAS}/{name}{'@' if revision else ''}{revision}.yang"
 
 
-async def host_meta(request: Request) -> Response:
+async def host_meta(request: Anyone) -> Response:
     accept = request.header(b"accept")
     in_json = weight(accept, "application/json") > weight(accept, "application/xrd+xml")
     if in_json or request.path.endswith(".json"):
-        return Response(200, _HOST_META_JSON, b"application/json")
-    return Response(200, _HOST_META, b"application/xrd+xml")
+        return reply(200, _HOST_META_JSON, b"application/json")
+    return reply(200, _HOST_META, b"application/xrd+xml")
 
 
 class Discovery:
@@ -79,7 +82,7 @@ class Discovery:
             "streams": {"stream": [stream]},
         }
 
-    async def root(self, request: Request) -> Response:
+    async def root(self, request: LoggedIn) -> Response:
         parameters = parse_query(request.query, ("depth", "fields"))
         members: dict[str, Any] = {"data": {}, "operations": {}}
         members["yang-library-version"] = self._version
@@ -93,11 +96,11 @@ class Discovery:
         content = "".join(f"<{name}>{value or ''}</{name}>" for name, value in members.items())
         return _reply(request, "restconf", members, content)
 
-    async def library_version(self, request: Request) -> Response:
+    async def library_version(self, request: LoggedIn) -> Response:
         parse_query(request.query, ())
         return _reply(request, "yang-library-version", self._version, self._version)
 
-    async def operations(self, request: Request) -> Response:
+    async def operations(self, request: LoggedIn) -> Response:
         parse_query(request.query, ())
         offered = rpcs(self._operations.schema.root)
         content = "".join(
@@ -105,16 +108,16 @@ class Discovery:
         )
         return _reply(request, "operations", {name: [None] for name in offered}, content)
 
-    async def schema(self, request: Request) -> Response:
+    async def schema(self, request: LoggedIn) -> Response:
         file = unquote(request.path.removeprefix(SCHEMAS + "/"))
         name, _, revision = file.removesuffix(".yang").partition("@")
         try:
             text = self._operations.library.text(name, revision or None)
         except YangError as error:
             raise HttpError(404, error.message) from None
-        return Response(200, text.encode(), b"application/yang")
+        return reply(200, text.encode(), b"application/yang")
 
 
-def _reply(request: Request, name: str, members: Any, content: str) -> Response:
+def _reply(request: Exchange, name: str, members: Any, content: str) -> Response:
     encoding = request.encoding()
-    return Response(200, document(encoding, name, members, content), data_type(encoding))
+    return reply(200, document(encoding, name, members, content), data_type(encoding))

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+from fastapi import Response
+
 from keyturn.datastore.locks import Name
 from keyturn.datastore.running import Version
 from keyturn.engine.edit import Edit, Insert, Operation
@@ -21,11 +23,11 @@ from keyturn.restconf.conditions import Conditions
 from keyturn.restconf.content import Content
 from keyturn.restconf.errors import Headers, HttpError
 from keyturn.restconf.media import JSON
-from keyturn.restconf.messages import Request, Response
+from keyturn.restconf.messages import Exchange, reply
 from keyturn.restconf.placement import insertion
 from keyturn.restconf.query import parse_query
 from keyturn.restconf.stamps import Stamps
-from keyturn.restconf.targets import Target, authorize_as
+from keyturn.restconf.targets import Target
 
 PLACEMENT = ("insert", "point")
 
@@ -37,6 +39,10 @@ def _required(path: Path) -> list[Edit]:
     return [Edit(path, Operation.NONE)] if path else []
 
 
+def _operation(request: Exchange, target: Target) -> str:
+    return "copy-config" if request.method == "PUT" and not target.path else "edit-config"
+
+
 class Editing:
     def __init__(self, operations: Operations, stamps: Stamps, bodies: Bodies) -> None:
         self._operations = operations
@@ -44,33 +50,32 @@ class Editing:
         self._stamps = stamps
         self._bodies = bodies
 
-    async def edit(self, request: Request, target: Target) -> Response:
+    async def edit(self, request: Exchange, target: Target) -> Response:
         method = request.method
         parameters = parse_query(request.query, PLACEMENT if method in ("POST", "PUT") else ())
-        replaces_all = method == "PUT" and not target.path
-        authorize_as(self._operations, request, "copy-config" if replaces_all else "edit-config")
+        self._operations.guard.authorize(request.session, _operation(request, target))
         if method == "POST":
             return await self._post(request, target, parameters)
         if method == "PUT":
             return await self._put(request, target, parameters)
         if method == "DELETE":
             await self._apply(request, target, [Edit(target.path, Operation.DELETE)])
-            return Response(204)
+            return reply(204)
         if "yang-patch" in request.header(b"content-type").lower():
             return await self._yang_patch(request, target)
         return await self._plain_patch(request, target)
 
     async def _post(
-        self, request: Request, target: Target, parameters: Mapping[str, str]
+        self, request: Exchange, target: Target, parameters: Mapping[str, str]
     ) -> Response:
         async with self._bodies.read(request, partial(self._child, target.path)) as (path, value):
             create = Edit(path, Operation.CREATE, value, self._place(target, path, parameters))
             versions = await self._apply(request, target, [*_required(target.path), create])
         location = (b"location", f"{request.origin}{target.root}{format_api_path(path)}".encode())
-        return Response(201, headers=[location, *self._stamp(request, target, path, versions)])
+        return reply(201, headers=[location, *self._stamp(request, target, path, versions)])
 
     async def _put(
-        self, request: Request, target: Target, parameters: Mapping[str, str]
+        self, request: Exchange, target: Target, parameters: Mapping[str, str]
     ) -> Response:
         path = target.path
         place = self._place(target, path, parameters)
@@ -79,16 +84,16 @@ class Editing:
             versions = await self._apply(request, target, edits)
         before, after = find(versions.before.tree, path), find(versions.after.tree, path)
         status = 201 if before is None and after is not None else 204
-        return Response(status, headers=self._stamp(request, target, path, versions))
+        return reply(status, headers=self._stamp(request, target, path, versions))
 
-    async def _plain_patch(self, request: Request, target: Target) -> Response:
+    async def _plain_patch(self, request: Exchange, target: Target) -> Response:
         path = target.path
         async with self._bodies.read(request, partial(self._value, path, False)) as value:
             edits = [*_required(path), Edit(path, Operation.MERGE, value)]
             versions = await self._apply(request, target, edits)
-        return Response(204, headers=self._stamp(request, target, path, versions))
+        return reply(204, headers=self._stamp(request, target, path, versions))
 
-    async def _yang_patch(self, request: Request, target: Target) -> Response:
+    async def _yang_patch(self, request: Exchange, target: Target) -> Response:
         encoding, checks = request.encoding(), _required(target.path)
         read = self._bodies.read(request, partial(yang_patch.read_patch, self._schema, target.path))
         async with read as patch:
@@ -108,7 +113,7 @@ class Editing:
                         raise
                 return status(error.bare())
         response = status()
-        response.headers = self._stamp(request, target, target.path, versions)
+        response.raw_headers += self._stamp(request, target, target.path, versions)
         return response
 
     def _child(self, parent: Path, body: Content) -> tuple[Path, Any]:
@@ -137,35 +142,36 @@ class Editing:
                 raise HttpError(400, f"The point is wrong. {error.message}") from None
         return insertion(path, parameters.get("insert"), point)
 
-    async def _apply(self, request: Request, target: Target, edits: list[Edit]) -> EditedVersions:
-        session, datastores = request.session, self._operations.datastores
+    async def _apply(self, request: Exchange, target: Target, edits: list[Edit]) -> EditedVersions:
+        session = request.session
         datastore, conditions = target.datastore or Name.RUNNING, Conditions.of(request)
-        # RFC 8040 1.4: an edit under /restconf/data is saved, even where NETCONF's are not.
-        saves = target.datastore is None and Name.STARTUP in datastores.names
 
         def precondition(version: Version) -> None:
-            if saves:
-                datastores.check_writable(Name.STARTUP, session)
             if conditions:
+                stamp = self._stamps.at(session, datastore, target.path)
                 exists = self._sees(request, datastore, target.path)
-                conditions.check_edit(self._stamps.at(datastore, target.path) if exists else None)
+                conditions.check_edit(stamp if exists else None)
 
-        writes = self._operations.writes
-        versions = await writes.edit(session, datastore, edits, precondition=precondition)
-        if saves:
-            await writes.copy(session, Name.RUNNING, Name.STARTUP)
-        return versions
+        return await self._operations.writes.edit(
+            session,
+            datastore,
+            edits,
+            operation=_operation(request, target),
+            # RFC 8040 1.4: an edit under /restconf/data is saved, even where NETCONF's are not.
+            and_save=target.datastore is None,
+            precondition=precondition,
+        )
 
-    def _sees(self, request: Request, datastore: Name, path: Path) -> bool:
+    def _sees(self, request: Exchange, datastore: Name, path: Path) -> bool:
         """Whether a GET by this user would find a resource, so that a 412 tells no more."""
         query = Query(datastore, defaults=Defaults.REPORT_ALL)
         return bool(self._operations.reads.view(request.session, query).find(path))
 
     def _stamp(
-        self, request: Request, target: Target, path: Path, versions: EditedVersions
+        self, request: Exchange, target: Target, path: Path, versions: EditedVersions
     ) -> Headers:
         datastore = target.datastore or Name.RUNNING
-        stamp = self._stamps.at(datastore, path)
+        stamp = self._stamps.at(request.session, datastore, path)
         # A tag that covers somebody's later edit would let this client overwrite it unseen.
         if self._operations.datastores.version(datastore) is not versions.after:
             return ()

@@ -8,6 +8,7 @@ from keyturn.engine.codec.xml_reader import NETCONF
 from keyturn.engine.codec.xml_writer import attribute, declarations, escape
 from keyturn.engine.errors import Layer, Tag, YangError
 from keyturn.engine.paths import Path, format_path, format_xml_path
+from keyturn.restconf.media import Encoding, document
 
 Headers = Sequence[tuple[bytes, bytes]]
 
@@ -103,3 +104,7 @@ def errors_xml(error: YangError) -> str:
         for name, value in error.info.items()
     )
     return f"<error>{leaves}{f'<error-info>{info}</error-info>' if info else ''}</error>"
+
+
+def errors_document(error: YangError, encoding: Encoding) -> bytes:
+    return document(encoding, "errors", errors_json(error), errors_xml(error))

@@ -1,6 +1,7 @@
 """Operation resources: rpcs and actions (RFC 8040 3.6)."""
 
 import orjson
+from fastapi import Response
 
 from keyturn.engine.codec.json_writer import JsonWriter
 from keyturn.engine.codec.xml_writer import XmlWriter, attribute
@@ -13,8 +14,9 @@ from keyturn.restconf.api_path import unquote
 from keyturn.restconf.bodies import Bodies
 from keyturn.restconf.content import Content
 from keyturn.restconf.errors import HttpError
+from keyturn.restconf.login import LoggedIn
 from keyturn.restconf.media import JSON, Encoding, data_type
-from keyturn.restconf.messages import Request, Response, other_method
+from keyturn.restconf.messages import Exchange, other_method, reply
 from keyturn.restconf.netconf_rpcs import NETCONF_MODULES, NETCONF_RPCS
 from keyturn.restconf.query import parse_query
 from keyturn.restconf.streams import ESTABLISH, Streams
@@ -39,7 +41,7 @@ class Invocation:
         self._streams = streams
         self._rpcs = rpcs(operations.schema.root)
 
-    async def rpc(self, request: Request) -> Response:
+    async def rpc(self, request: LoggedIn) -> Response:
         name = unquote(request.path.removeprefix(OPERATIONS).strip("/"))
         if name not in self._rpcs:
             raise HttpError(404, f"There is no operation {quote(name)}. {OPERATIONS} lists them.")
@@ -47,7 +49,7 @@ class Invocation:
             return other_method(request, ("POST",))
         return await self.invoke(request, (Step(self._rpcs[name]),))
 
-    async def invoke(self, request: Request, path: Path) -> Response:
+    async def invoke(self, request: Exchange, path: Path) -> Response:
         parse_query(request.query, ())
         operation = path[-1].schema
         shape = operation.output
@@ -65,10 +67,10 @@ class Invocation:
         async with self._bodies.read(request, read, absent=NOTHING) as parameters:
             output = await self._run(Call(request.session, path, parameters))
         if not output or shape is None:
-            return Response(204)
+            return reply(204)
         if operation.qualified == ESTABLISH:
             output = self._streams.with_uri(request, shape, output)
-        return Response(200, self._encode(shape, output, encoding), data_type(encoding))
+        return reply(200, self._encode(shape, output, encoding), data_type(encoding))
 
     async def _run(self, call: Call) -> Node:
         operations, path = self._operations, call.path

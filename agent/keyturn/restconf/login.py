@@ -1,17 +1,20 @@
 """Who sent a request (RFC 8040 2.5)."""
 
 import binascii
+from typing import Annotated
+
+from fastapi import Depends, Request
 
 from keyturn.datastore.session import Session
 from keyturn.engine.errors import Tag
 from keyturn.operations.access import Authenticator
 from keyturn.restconf.errors import HttpError
-from keyturn.restconf.messages import READS, Request
+from keyturn.restconf.messages import READS, Exchange
 
 _CHALLENGE = ((b"www-authenticate", b'Basic realm="keyturn", charset="UTF-8"'),)
 
 
-async def log_in(authenticator: Authenticator, request: Request) -> Session:
+async def log_in(authenticator: Authenticator, request: Exchange) -> Session:
     """Return the session of one request. Raises HttpError."""
     connection = request.connection
     if connection.owner is not None:
@@ -44,9 +47,29 @@ def _credentials(field: str) -> tuple[str, str]:
     return user, password
 
 
-def refuse_other_sites(request: Request) -> None:
+def refuse_other_sites(request: Exchange) -> None:
     """Stop another site's page from using the login that a browser remembers for this one."""
     if request.method not in READS and (origin := request.header(b"origin")):
         site = request.header(b"sec-fetch-site")  # Right behind a proxy too, where Host is not.
         if site != "same-origin" and origin != request.origin:
             raise HttpError(403, "Pages of other sites may not make changes.", Tag.ACCESS_DENIED)
+
+
+async def anonymous(request: Request) -> Exchange:
+    exchange: Exchange = request.scope["state"]["exchange"]
+    return exchange
+
+
+async def logged_in(request: Request) -> Exchange:
+    exchange = await anonymous(request)
+    exchange.session = await log_in(request.app.state.authenticator, exchange)
+    exchange.connection.admit()
+    refuse_other_sites(exchange)
+    return exchange
+
+
+Anyone = Annotated[Exchange, Depends(anonymous)]
+LoggedIn = Annotated[Exchange, Depends(logged_in)]
+"""A route takes its request as one of these two."""
+PUBLIC = "public"
+"""The tag of a route that takes `Anyone`."""

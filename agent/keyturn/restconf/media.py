@@ -2,6 +2,9 @@
 
 from enum import Enum
 from functools import lru_cache
+from typing import Any
+
+import orjson
 
 NAMESPACE = "urn:ietf:params:xml:ns:yang:ietf-restconf"
 
@@ -66,3 +69,10 @@ def negotiate(accept: str, content_type: str) -> Encoding | None:
         return JSON  # A browser asks for XML next, but shows only JSON without a download.
     best = max(weights, key=weights.__getitem__)
     return best if weights[best][0] else None
+
+
+def document(encoding: Encoding, name: str, members: Any, content: str) -> bytes:
+    """Return a node of ietf-restconf, from its value in JSON or its content in XML."""
+    if encoding is JSON:
+        return orjson.dumps({f"ietf-restconf:{name}": members})
+    return f'<{name} xmlns="{NAMESPACE}">{content}</{name}>'.encode()

@@ -1,31 +1,31 @@
 """An HTTP request and its response, as the resources see them."""
 
-from __future__ import annotations
-
 import re
-from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
-import orjson
+from fastapi import Response
+from starlette.types import Receive
 
 from keyturn.datastore.session import Session
 from keyturn.engine.errors import Tag, YangError
-from keyturn.restconf.errors import Headers, HttpError, errors_json, errors_xml, status_of
-from keyturn.restconf.media import JSON, NAMESPACE, Encoding, data_type, negotiate
-
-if TYPE_CHECKING:
-    from keyturn.restconf.connections import Connection
-
-Receive = Callable[[], Awaitable[Mapping[str, Any]]]
-Stream = AsyncGenerator[bytes, None]
+from keyturn.restconf.connections import Connection
+from keyturn.restconf.errors import (
+    Headers,
+    HttpError,
+    errors_document,
+    status_of,
+)
+from keyturn.restconf.media import JSON, Encoding, data_type, negotiate
 
 READS = ("GET", "HEAD")
 _HOST = re.compile(r"(?:[\w.-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\])(?::\d{1,5})?", re.ASCII)
 _LISTS = (b"accept", b"if-match", b"if-none-match")
 
 
-class Request:
+class Exchange:
+    """One request, with its connection and the session of whoever sent it."""
+
     __slots__ = (
         "_headers",
         "connection",
@@ -46,7 +46,7 @@ class Request:
         """Still percent-encoded, as a key may hold a slash."""
         self.query: bytes = scope["query_string"]
         self.connection: Connection = scope["state"]["connection"]
-        self.receive = receive
+        self.receive: Receive = receive
         self.received = 0
         """How many bytes of the body have been read."""
         fields = scope["headers"]
@@ -79,33 +79,20 @@ class Request:
         raise HttpError(406, "Accept application/yang-data+json or application/yang-data+xml.")
 
 
-@dataclass(slots=True)
-class Response:
-    status: int
-    body: bytes = b""
-    media_type: bytes | None = None
-    headers: Headers = ()
-    stream: Stream | None = None
-    """The body, if it comes in parts for as long as the client stays."""
+def reply(
+    status: int, body: bytes = b"", media_type: bytes | None = None, headers: Headers = ()
+) -> Response:
+    response = Response(body, status)
+    response.raw_headers += [*headers, (b"content-type", media_type)] if media_type else headers
+    return response
 
 
-Handler = Callable[[Request], Awaitable[Response]]
+def refusal(error: YangError, encoding: Encoding | None) -> Response:
+    encoding, headers = encoding or JSON, error.headers if isinstance(error, HttpError) else ()
+    return reply(status_of(error), errors_document(error, encoding), data_type(encoding), headers)
 
 
-def document(encoding: Encoding, name: str, members: Any, content: str) -> bytes:
-    """Return a node of ietf-restconf, from its value in JSON or its content in XML."""
-    if encoding is JSON:
-        return orjson.dumps({f"ietf-restconf:{name}": members})
-    return f'<{name} xmlns="{NAMESPACE}">{content}</{name}>'.encode()
-
-
-def refusal(error: YangError, encoding: Encoding) -> Response:
-    body = document(encoding, "errors", errors_json(error), errors_xml(error))
-    headers = error.headers if isinstance(error, HttpError) else ()
-    return Response(status_of(error), body, data_type(encoding), headers)
-
-
-def other_method(request: Request, methods: tuple[str, ...], hint: str = "") -> Response:
+def other_method(request: Exchange, methods: tuple[str, ...], hint: str = "") -> Response:
     """Answer a method that a resource does not carry out: OPTIONS, or else with a 405."""
     allowed = ", ".join((*methods, "OPTIONS"))
     headers = [(b"allow", allowed.encode())]
@@ -115,4 +102,4 @@ def other_method(request: Request, methods: tuple[str, ...], hint: str = "") -> 
     if "PATCH" in methods:
         types = (f"application/yang-{k}+{e.value}" for k in ("data", "patch") for e in Encoding)
         headers.append((b"accept-patch", ", ".join(types).encode()))
-    return Response(200, headers=headers)
+    return reply(200, headers=headers)

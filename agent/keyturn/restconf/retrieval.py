@@ -5,6 +5,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 import orjson
+from fastapi import Response
 
 from keyturn.datastore.locks import Name
 from keyturn.engine.codec.json_writer import JsonWriter
@@ -22,11 +23,11 @@ from keyturn.restconf.api_path import is_configuration
 from keyturn.restconf.conditions import Conditions
 from keyturn.restconf.discovery import ORIGIN, schema_location
 from keyturn.restconf.errors import HttpError
-from keyturn.restconf.media import JSON, Encoding, data_type
-from keyturn.restconf.messages import Request, Response, document
+from keyturn.restconf.media import JSON, Encoding, data_type, document
+from keyturn.restconf.messages import Exchange, reply
 from keyturn.restconf.query import one_of, parse_depth, parse_fields, parse_query
 from keyturn.restconf.stamps import Stamps
-from keyturn.restconf.targets import Target, authorize_as
+from keyturn.restconf.targets import Target
 
 PARAMETERS = ("content", "depth", "fields", "with-defaults")
 CONTENTS = ("all", "config", "nonconfig")
@@ -58,27 +59,24 @@ class Retrieval:
         self._default_tag = Annotation(module, "default", True)
         self._plan = lru_cache(256)(self._make_plan)
 
-    async def get(self, request: Request, target: Target) -> Response:
+    async def get(self, request: Exchange, target: Target) -> Response:
         encoding, path = request.encoding(), target.path
         node = path[-1].schema if path else self._schema.root
         configured = is_configuration(path)
         plan = self._plan(target.datastore, node, configured, request.query, request.origin)
         source = plan.query.source
-        authorize_as(
-            self._operations, request, "get" if source is Name.OPERATIONAL else "get-config"
-        )
         # Taken first: if a commit comes between, the tag is too old, and If-Match fails safely.
-        stamp = self._stamps.at(source, path) if plan.stamped else None
+        stamp = self._stamps.at(request.session, source, path) if plan.stamped else None
         body = await self._operations.reads.resource(
             request.session, plan.query, path, partial(self._encode, encoding, path), plan.fields
         )
         if stamp is None:
-            return Response(200, body, data_type(encoding))
+            return reply(200, body, data_type(encoding))
         if conditions := Conditions.of(request):
             conditions.check_unchanged(stamp)
             if conditions.client_has(stamp, encoding):
-                return Response(304, headers=stamp.headers(encoding))
-        return Response(200, body, data_type(encoding), stamp.headers(encoding))
+                return reply(304, headers=stamp.headers(encoding))
+        return reply(200, body, data_type(encoding), stamp.headers(encoding))
 
     def _make_plan(
         self, datastore: Name | None, node: SchemaNode, configured: bool, text: bytes, origin: str

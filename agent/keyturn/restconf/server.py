@@ -3,17 +3,20 @@
 import asyncio
 import logging
 import socket
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from fastapi import APIRouter
+
 from keyturn.operations.access import Authenticator
 from keyturn.operations.operations import Operations
-from keyturn.restconf.application import Application
+from keyturn.restconf.application import create_application
 from keyturn.restconf.connections import Connection, Connections, authority
 from keyturn.restconf.limits import Limits
-from keyturn.restconf.routes import Health, Metrics, Routes
+from keyturn.restconf.middleware import LimitsMiddleware
+from keyturn.restconf.routes import Routes
 from keyturn.restconf.tls import Contexts
 from keyturn.restconf.unix_socket import listen
 from keyturn.subscriptions.service import Subscriptions
@@ -39,14 +42,14 @@ class RestconfServer:
         unix_socket: Path,
         *,
         subscriptions: Subscriptions,
-        metrics: Metrics | None = None,
-        health: Health | None = None,
+        routers: Iterable[APIRouter] = (),
         limits: Limits | None = None,
     ) -> None:
         limits = limits or Limits()
-        self._routes = Routes(operations, subscriptions, limits, metrics, health)
-        application = Application(self._routes, authenticator, operations.heap_trimmer)
-        self._connections = Connections(application, limits)
+        self._routes = Routes(operations, subscriptions, authenticator, limits)
+        application = create_application([self._routes.router, *routers], authenticator)
+        limited = LimitsMiddleware(application, operations.heap_trimmer)
+        self._connections = Connections(limited, limits)
         self._contexts = Contexts(certificate, private_key, authenticator.trusted_certificates)
         self._unix_socket = unix_socket
         self._listeners: list[socket.socket] = []

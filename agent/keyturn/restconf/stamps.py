@@ -7,12 +7,13 @@ from email.utils import formatdate
 from functools import cached_property
 
 from keyturn.datastore.commit import MOST_CHANGES, Commit, Participant
-from keyturn.datastore.datastores import Datastores
 from keyturn.datastore.locks import Name
 from keyturn.datastore.running import Version
+from keyturn.datastore.session import Session
 from keyturn.engine.diff import Change, changes
 from keyturn.engine.paths import Path, Step
 from keyturn.engine.schema import CONTAINER, LIST
+from keyturn.operations.operations import Operations
 from keyturn.restconf.errors import Headers
 from keyturn.restconf.media import Encoding
 
@@ -54,15 +55,22 @@ class _Mark:
 class Stamps(Participant):
     """Running has a stamp for each resource, so that unrelated edits do not collide."""
 
-    def __init__(self, datastores: Datastores) -> None:
-        self._datastores = datastores
+    def __init__(self, operations: Operations) -> None:
+        self._datastores, self._guard = operations.datastores, operations.guard
         self._start_anew()
 
     def _start_anew(self) -> None:
         stamp = Stamp.of(self._datastores.running.current)
         self._root, self._marks = _Mark(stamp, stamp), 0
 
-    def at(self, datastore: Name, path: Path) -> Stamp:
+    def at(self, session: Session, datastore: Name, path: Path) -> Stamp:
+        """A copy with parts hidden is another copy: it must neither stand in nor be put back."""
+        stamp, sight = self._of_content(datastore, path), self._guard().sight(session)
+        if sight.tag or sight.since > stamp.time:
+            return Stamp(stamp.tag + sight.tag, max(stamp.time, sight.since))
+        return stamp
+
+    def _of_content(self, datastore: Name, path: Path) -> Stamp:
         if datastore in (Name.CANDIDATE, Name.STARTUP):
             return Stamp.of(self._datastores.version(datastore))
         mark = self._root

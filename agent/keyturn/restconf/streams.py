@@ -3,13 +3,18 @@
 import re
 from collections.abc import Mapping
 
+from fastapi import Response
+from fastapi.responses import StreamingResponse
+
 from keyturn.engine.schema import BadValue, Schema, SchemaNode
 from keyturn.engine.tree import Node
 from keyturn.engine.xpath.expression import XPath
+from keyturn.operations.access import Authenticator
 from keyturn.restconf.errors import HttpError
 from keyturn.restconf.limits import Limits
+from keyturn.restconf.login import LoggedIn
 from keyturn.restconf.media import XML, Encoding, weight
-from keyturn.restconf.messages import Request, Response
+from keyturn.restconf.messages import Exchange
 from keyturn.restconf.query import parse_query
 from keyturn.restconf.receiver import Receiver
 from keyturn.subscriptions.feed import Feed
@@ -30,13 +35,20 @@ def stream_location(origin: str, encoding: Encoding) -> str:
 
 
 class Streams:
-    def __init__(self, schema: Schema, subscriptions: Subscriptions, limits: Limits) -> None:
+    def __init__(
+        self,
+        schema: Schema,
+        subscriptions: Subscriptions,
+        authenticator: Authenticator,
+        limits: Limits,
+    ) -> None:
+        self._authenticator = authenticator
         self._schema = schema
         self._subscriptions = subscriptions
         self._limits = limits
         self._instant = (schema / f"{ESTABLISH}/stop-time").type
 
-    def with_uri(self, request: Request, shape: SchemaNode, output: Node) -> Node:
+    def with_uri(self, request: Exchange, shape: SchemaNode, output: Node) -> Node:
         """Return the output of establish-subscription, with the place to listen added."""
         identifier = output[shape / "id"]
         encoding = self._subscriptions.encoding(identifier) or request.encoding().value
@@ -44,7 +56,7 @@ class Streams:
         self._subscriptions.locate(identifier, uri)
         return Node({**output, shape / "uri": uri})
 
-    async def get(self, request: Request) -> Response:
+    async def get(self, request: LoggedIn) -> Response:
         if not (resource := _RESOURCE.fullmatch(request.path)):
             places = " and ".join(stream_location("", encoding) for encoding in Encoding)
             raise HttpError(404, f"There is no such stream. The events are at {places}.")
@@ -56,9 +68,10 @@ class Streams:
         else:
             feed = self._subscribe(request)
         receiver = Receiver(self._schema, self._limits, feed, Encoding(resource[2] or XML))
-        return Response(200, media_type=_EVENT_STREAM.encode(), stream=receiver.events())
+        body = receiver.events(request, self._authenticator) if request.method == "GET" else ()
+        return StreamingResponse(body, headers={"content-type": _EVENT_STREAM})
 
-    def _subscribe(self, request: Request) -> Feed:
+    def _subscribe(self, request: Exchange) -> Feed:
         parameters = parse_query(request.query, ("filter", "start-time", "stop-time"))
         text = parameters.get("filter")
         feed = self._subscriptions.subscribe(

@@ -1,16 +1,15 @@
 """What a request's URI names in a datastore (RFC 8040 3.4, RFC 8527 3.1)."""
 
 from dataclasses import dataclass
-from functools import cache
 
 from keyturn.datastore.locks import Name
 from keyturn.engine.errors import quote
-from keyturn.engine.paths import Path, Step
-from keyturn.engine.schema import CONTAINER, LIST, Kind, SchemaNode
+from keyturn.engine.paths import Path
+from keyturn.engine.schema import CONTAINER, LIST, Kind
 from keyturn.operations.operations import Operations
 from keyturn.restconf.api_path import is_configuration, is_whole_list, parse_api_path, unquote
 from keyturn.restconf.errors import HttpError
-from keyturn.restconf.messages import READS, Request
+from keyturn.restconf.messages import READS
 
 DATA = "/restconf/data"
 DATASTORES = "/restconf/ds"
@@ -70,15 +69,3 @@ def parse_target(operations: Operations, uri: str) -> Target:
     elif datastore in (Name.OPERATIONAL, Name.INTENDED):
         methods = READS
     return Target(datastore, path, methods)
-
-
-def authorize_as(operations: Operations, request: Request, name: str) -> None:
-    """Check the NETCONF operation that a method stands for (RFC 8341 3.2.3)."""
-    if path := _netconf_operation(operations.schema.root, name):
-        operations.authorize(request.session, path)
-
-
-@cache
-def _netconf_operation(root: SchemaNode, name: str) -> Path:
-    operation = root.operation(f"ietf-netconf:{name}")
-    return (Step(operation),) if operation else ()

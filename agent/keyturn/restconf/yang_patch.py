@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import orjson
+from fastapi import Response
 
 from keyturn.engine.codec.xml_writer import escape
 from keyturn.engine.edit import Edit, Insert, Operation, Where
@@ -15,7 +16,7 @@ from keyturn.restconf.api_path import is_configuration, is_whole_list, parse_api
 from keyturn.restconf.content import Content
 from keyturn.restconf.errors import HttpError, errors_json, errors_xml, status_of
 from keyturn.restconf.media import JSON, Encoding, data_type
-from keyturn.restconf.messages import Response
+from keyturn.restconf.messages import reply
 from keyturn.restconf.placement import insertion
 
 MODULE = "ietf-yang-patch"
@@ -138,4 +139,4 @@ def patch_status(
             f'<yang-patch-status xmlns="{module.namespace}">'
             f"<patch-id>{escape(patch.id)}</patch-id>{content}</yang-patch-status>"
         ).encode()
-    return Response(status_of(error) if error else 200, body, data_type(encoding))
+    return reply(status_of(error) if error else 200, body, data_type(encoding))

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from keyturn_common.text import printable
+
 _NAMED = 8
 
 
@@ -21,11 +23,6 @@ class NodeError(FleetError):
         self.node, self.cause = node, printable(cause)
         #: The error-tag, if the node answered. Without one, a change may have taken effect.
         self.tag = tag
-
-
-def printable(text: str) -> str:
-    """Names and messages come from nodes, and must not steer a terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
 
 
 def refuse_if(reasons: Iterable[object]) -> None:

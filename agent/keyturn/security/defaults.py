@@ -10,7 +10,8 @@ from keyturn.engine.edit import merge
 from keyturn.engine.schema import Schema
 from keyturn.engine.tree import Node
 from keyturn.security import passwords
-from keyturn.security.files import DirectoryError, read_file, write_file
+from keyturn.security.files import DirectoryError, write_file
+from keyturn_common.files import KIB, UnreadableFile, read_text
 
 ADMIN = "admin"
 ADMINISTRATORS = "administrators"
@@ -90,8 +91,10 @@ def first_password(directory: Path) -> str:
     else:
         if not file.exists():
             write_file(file, f"{secrets.token_hex(12)}\n".encode())
-        content = read_file(file, "the password")
-        source, password = str(file), content.decode("utf-8-sig", "surrogateescape").rstrip("\r\n")
+        try:
+            source, password = str(file), read_text(file, 64 * KIB).rstrip("\r\n")
+        except UnreadableFile as error:
+            raise DirectoryError(f"the password cannot be used: {error}") from None
     if fault := passwords.password_fault(password):
         raise DirectoryError(f"the password in {source} cannot be used: {fault}")
     return password

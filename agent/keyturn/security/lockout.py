@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 from keyturn.datastore.commit import Cause, Commit
 from keyturn.datastore.session import Session
@@ -9,11 +10,12 @@ from keyturn.engine.edit import Edit, Operation
 from keyturn.engine.errors import Tag, YangError
 from keyturn.engine.paths import Step
 from keyturn.engine.tree import NOTHING, Node, find
-from keyturn.nacm.control import Nacm, Policies
+from keyturn.nacm.control import Nacm
 from keyturn.nacm.policy import Policy
 from keyturn.nacm.rules import Right
 from keyturn.operations.operations import Operations
 from keyturn.security.certificates import ClientCertificates
+from keyturn.security.defaults import ADMIN
 from keyturn.security.users import Users
 
 
@@ -24,6 +26,7 @@ class GuardedNacm(Nacm):
         super().__init__(operations, users.exists)
         self._users = users
         self._certificates = certificates
+        self._last_found = ADMIN
         self._authentication = users.list_path[:-1]
         self.watches = (self.top, self._authentication[0].schema)
 
@@ -72,13 +75,15 @@ class GuardedNacm(Nacm):
             self.check(commit)
 
     def has_administrator(self, tree: Node) -> bool:
-        policies = Policies(self._schema, tree.get(self.top, NOTHING))
+        policies, users = self.policies_in(tree), self._users
         by_certificate = self._certificates.may_name(tree)
-        return any(
-            self._administers(policies.of(name))
-            for (name,) in self._users.all(tree)
-            if self._users.has_credentials(tree, name) or by_certificate(name)
-        )
+        # Whoever was one last time nearly always still is, which spares a look at the others.
+        for (name,) in chain([(self._last_found,)], users.all(tree)):
+            may_log_in = users.has_credentials(tree, name) or by_certificate(name)
+            if users.exists(tree, name) and may_log_in and self._administers(policies.of(name)):
+                self._last_found = name
+                return True
+        return False
 
     def _administers(self, policy: Policy) -> bool:
         edit = self._schema.root.operation("ietf-netconf:edit-config")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from keyturn.datastore.store import Store, WrongKey
 from keyturn.security.files import DirectoryError, read_file, write_file
+from keyturn_common.files import UnreadableFile, decode
 
 log = logging.getLogger("keyturn.security")
 
@@ -32,8 +33,8 @@ def locate(directory: Path, given: Path | None) -> Path:
 def read_key(file: Path) -> bytes:
     """Return the key in a file of 32 octets: raw, in hexadecimal or in base64."""
     content = read_file(file, "the storage key", 4096)
-    with suppress(ValueError):
-        text = "".join(content.decode("utf-8-sig").split())
+    with suppress(ValueError, UnreadableFile):
+        text = "".join(decode(content, file).split())
         key = bytes.fromhex(text) if len(text) == 64 else base64.b64decode(text, validate=True)
         if len(key) == _SIZE:
             return key

@@ -13,6 +13,7 @@ from keyturn.datastore.session import Session
 from keyturn.engine.tree import Node
 from keyturn.operations.operations import Operations
 from keyturn.operations.reads import Filter, Query
+from keyturn.subscriptions.modules import BASE
 from keyturn.subscriptions.patches import IsClock
 
 MOST_COMMITS_BEHIND = 32
@@ -62,7 +63,8 @@ class Sampler(Participant):
     ) -> Node:
         """Return a selection without its secrets. Raises YangError."""
         of_running = source not in (Name.CANDIDATE, Name.STARTUP)
-        query = Query(source, secrets=False, tree=revision.tree if of_running else None)
+        tree, entitling = revision.tree if of_running else None, f"{BASE}:establish-subscription"
+        query = Query(source, secrets=False, tree=tree, operation=entitling)
         # One user's subscriptions take turns, so that they cannot occupy every reading thread.
         async with self._turns.setdefault(session.user, asyncio.Lock()):
             return await self._reads.filtered(session, query, chosen, lambda tree: tree)

@@ -1,26 +1,24 @@
 """Key chains out of whatever XML or JSON holds them: a configuration, or a server's reply."""
 
-import codecs
-import re
 from pathlib import Path
 from typing import Any
 
 import keyturn_models
 from keyturn.bindings import modules
-from keyturn.bindings.chain_config import Chains
-from keyturn.bindings.chain_model import ChainModel
-from keyturn.bindings.key_wrap import read_key_encryption_key
+from keyturn.bindings.keychain.config import Chains
+from keyturn.bindings.keychain.key_wrap import read_key_encryption_key
+from keyturn.bindings.keychain.model import ChainModel
+from keyturn.engine.codec.documents import parse_side_by_side, read_document
 from keyturn.engine.codec.json_reader import JsonReader, parse_json
-from keyturn.engine.codec.xml_reader import XmlReader, parse_xml
+from keyturn.engine.codec.xml_reader import XmlReader
 from keyturn.engine.compiler.loader import load_schema
 from keyturn.engine.errors import YangError
 from keyturn.engine.schema import Schema
 from keyturn.engine.tree import Node
 from keyturn.tools.errors import ToolError
+from keyturn_common.files import UnreadableFile
 from keyturn_datapath.keychain import KeyChain
 
-_MAX_BYTES = 256 << 20
-_DECLARATION = re.compile(rb"<\?xml[^>]*\?>")
 _MODULE = "ietf-key-chain"
 _NAMESPACE = f"urn:ietf:params:xml:ns:yang:{_MODULE}"
 
@@ -31,7 +29,10 @@ class OtherFormat(ToolError):
 
 def read_chains(file: Path, key_encryption_key: Path | None = None) -> dict[str, KeyChain]:
     """Return a file's chains by name. All else in it is ignored."""
-    return parse_chains(_in_utf8(file), str(file), key_encryption_key)
+    try:
+        return parse_chains(read_document(file).strip(), str(file), key_encryption_key)
+    except UnreadableFile as error:
+        raise ToolError(f"{error}.") from None
 
 
 def parse_chains(
@@ -61,23 +62,8 @@ def parse_chains(
     return {name: configured.chain for name, configured in chains.items() if configured}
 
 
-def _in_utf8(file: Path) -> bytes:
-    with file.open("rb") as stream:
-        document = stream.read(_MAX_BYTES + 1)
-    if len(document) > _MAX_BYTES:
-        raise ToolError(f"{file} is larger than {_MAX_BYTES >> 20} MiB.")
-    if document.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        try:
-            document = _DECLARATION.sub(b"", document.decode("utf-16").encode(), count=1)
-        except UnicodeError:
-            raise ToolError(f"{file} starts as UTF-16 but does not go on so.") from None
-    return document.removeprefix(codecs.BOM_UTF8).strip()
-
-
 def _from_xml(schema: Schema, document: bytes) -> Node | None:
-    # A file may hold several top-level nodes side by side, which XML itself does not allow.
-    end = match.end() if (match := _DECLARATION.match(document)) else 0
-    root = parse_xml(b"%b<file>%b</file>" % (document[:end], document[end:]))
+    root = parse_side_by_side(document)
     chains = root.find(f".//{{{_NAMESPACE}}}key-chains")
     if chains is None:
         chains = root.makeelement(f"{{{_NAMESPACE}}}key-chains")

@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 
 from keyturn.restconf import unix_socket
 from keyturn.tools.errors import ToolError
-from keyturn.tools.text import printable
+from keyturn_common.text import printable
 
 _TIMEOUT = 60.0
 

@@ -4,15 +4,9 @@ from collections.abc import Iterable, Sequence
 
 from rich.cells import cell_len
 
+from keyturn_common.text import printable
+
 _UNITS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1))
-
-
-def printable(value: object) -> str:
-    """Return text that cannot move a cursor, start a line or turn the writing round."""
-    text = str(value)
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:

@@ -50,7 +50,8 @@ class Mirror:
             self._survey()
 
     def _survey(self) -> None:
-        self._known, self._heard = self._table.survey(), Heard.NOTHING
+        with_taken = Heard.ROUTES in self._heard or bool(self._known.taken)
+        self._known, self._heard = self._table.survey(with_taken=with_taken), Heard.NOTHING
         if self._inherited is None:
             self._inherited = set(self._known.ours)
 

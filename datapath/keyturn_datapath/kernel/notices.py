@@ -7,13 +7,12 @@ import socket
 import struct
 from enum import IntFlag
 
-from keyturn_datapath.kernel.table import METRIC, PROTOCOL
+from keyturn_datapath.kernel.table import OUR_METRIC, PROTOCOL
 
 _LINK, _IPV4_ADDRESS, _IPV4_ROUTE, _IPV6_ROUTE = 0x1, 0x10, 0x40, 0x400
 _ROUTE_MESSAGES = (24, 25)
 #: The message's type, its sender's port, and a route's protocol.
 _HEADER = struct.Struct("=4xH6xI5xB")
-_OUR_METRIC = struct.pack("=HHI", 8, 6, METRIC)
 
 
 class Heard(IntFlag):
@@ -44,5 +43,5 @@ class Notices:
             # Port 0 is the kernel, which removes routes but adds none at this metric.
             if kind not in _ROUTE_MESSAGES or port == 0:
                 heard |= Heard.DEVICES
-            elif port != self._own_port and (protocol == PROTOCOL or _OUR_METRIC in message):
+            elif port != self._own_port and (protocol == PROTOCOL or OUR_METRIC in message):
                 heard |= Heard.ROUTES

@@ -1,6 +1,7 @@
 """The kernel's main routing table, through pyroute2. Use a table from one thread only."""
 
 import contextlib
+import errno
 import os
 import socket
 import struct
@@ -25,6 +26,14 @@ _PLACEHOLDERS = {4: ip_address("203.0.113.113"), 6: ip_address("2001:db8:ffff::1
 #: Where a request has its prefix length, and the type of the attribute with its address.
 _LENGTH_AT, _DESTINATION = 17, 1
 _ACKNOWLEDGEMENT = struct.Struct("=16xi")
+#: A message's length and type, and the protocol of its route.
+_ROUTE_HEADER = struct.Struct("=IH15xB")
+#: RTM_GETROUTE for a family, a table and a protocol, of which 0 is any.
+_DUMP = struct.Struct("=IHH8xB3xBB6x")
+_GET_ROUTE, _NEW_ROUTE, _REQUEST_DUMP = 26, 24, 0x301
+_SOL_NETLINK, _GET_STRICT_CHECK = 270, 12
+OUR_METRIC = struct.pack("=HHI", 8, 6, METRIC)
+"""The attribute that a route at keyturn's metric has."""
 
 
 class Gateway(NamedTuple):
@@ -50,28 +59,31 @@ class KernelTable:
 
     def __init__(self) -> None:
         # The import takes a third of a second, which a node that installs nothing need not pay.
-        import pyroute2
+        from pyroute2 import IPBatch
+        from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
-        self._netlink, self._compiler = pyroute2.IPRoute(groups=0), pyroute2.IPBatch()
-        self._error = pyroute2.NetlinkError
+        self._compiler, self._message = IPBatch(), rtmsg
         self._template = lru_cache(_TEMPLATES)(self._compile)
         self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
         self._socket.bind((0, 0))
+        with contextlib.suppress(OSError):  # Before Linux 4.20, a dump ignores its filter.
+            self._socket.setsockopt(_SOL_NETLINK, _GET_STRICT_CHECK, 1)
         #: Names this table as the writer in the kernel's notices.
         self.port: int = self._socket.getsockname()[0]
 
     def close(self) -> None:
-        for each in (self._netlink, self._compiler, self._socket):
+        for each in (self._compiler, self._socket):
             each.close()
 
     def probe(self) -> None:
         """Fail without the privilege, and change nothing with it: no route has this metric."""
         self.delete(Prefix.parse("255.255.255.255/32"), 0xFFFFFFFE)
 
-    def survey(self) -> Survey:
+    def survey(self, *, with_taken: bool = True) -> Survey:
+        """Without `with_taken`, the kernel is asked for keyturn's own routes alone."""
         found = Survey({}, [], set())
         for version, family in _FAMILIES.items():
-            for route in self._dump(family):
+            for route in self._dump(family, 0 if with_taken else PROTOCOL):
                 metric, ours = route.get("priority") or 0, route["proto"] == PROTOCOL
                 if route["family"] != family or route.get("table") != MAIN_TABLE:
                     continue
@@ -95,11 +107,26 @@ class KernelTable:
         with contextlib.suppress(ProcessLookupError):  # ESRCH: it is gone already.
             self._request("del", prefix, metric, None)
 
-    def _dump(self, family: int) -> list[Any]:
-        try:
-            return list(self._netlink.route("dump", family=family))
-        except self._error as error:
-            raise OSError(error.code, os.strerror(error.code)) from None
+    def _dump(self, family: int, protocol: int) -> list[Any]:
+        """Decoding a route takes 0.2 ms, so those that cannot matter are passed over."""
+        request = _DUMP.pack(_DUMP.size, _GET_ROUTE, _REQUEST_DUMP, family, MAIN_TABLE, protocol)
+        self._socket.send(request)
+        routes: list[Any] = []
+        while True:
+            batch, at = self._socket.recv(1 << 16), 0
+            while at < len(batch):
+                length, kind, owner = _ROUTE_HEADER.unpack(
+                    batch[at : at + _ROUTE_HEADER.size].ljust(_ROUTE_HEADER.size)
+                )
+                message, at = batch[at : at + length], at + length
+                if kind != _NEW_ROUTE:
+                    [code] = _ACKNOWLEDGEMENT.unpack_from(message)
+                    if -code not in (0, errno.ENOENT):  # A table appears with its first route.
+                        raise OSError(-code, os.strerror(-code))
+                    return routes
+                if owner == PROTOCOL or OUR_METRIC in message:
+                    routes.append(route := self._message(message))
+                    route.decode()
 
     def _request(self, command: str, prefix: Prefix, metric: int, to: Gateways | None) -> None:
         # pyroute2 takes 0.6 ms to encode a request, so routes that are alike share one encoding.

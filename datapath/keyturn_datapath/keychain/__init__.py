@@ -5,7 +5,7 @@ Nothing here does I/O or reads a clock. A time is seconds since 1970 in UTC, as 
 
 from keyturn_common.times import format_time, parse_time
 
-from .algorithms import Algorithm, Fingerprinter
+from .algorithms import Algorithm, Fingerprinter, ForeignAlgorithm
 from .chain import KeyChain, LastKeyExpiry, Selection
 from .key import Key, Secret
 from .lifetime import ALWAYS, NEVER, Lifetime
@@ -22,6 +22,7 @@ __all__ = [
     "Algorithm",
     "Effective",
     "Fingerprinter",
+    "ForeignAlgorithm",
     "Key",
     "KeyChain",
     "KeySelection",

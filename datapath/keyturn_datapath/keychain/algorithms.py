@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from dataclasses import dataclass
 from enum import Enum
 
 Fingerprinter = Callable[[bytes | bytearray | memoryview], bytes]
@@ -25,6 +26,11 @@ class Algorithm(Enum):
     AES_CMAC_PRF_128 = "aes-cmac-prf-128"
     CLEARTEXT = "cleartext"
     REPLAY_PROTECTION_ONLY = "replay-protection-only"
+
+    @property
+    def identity(self) -> str:
+        """The identity as `module:name`."""
+        return f"{'keyturn' if self in _OWN else 'ietf'}-key-chain:{self.value}"
 
     @property
     def needs_secret(self) -> bool:
@@ -61,6 +67,22 @@ class Algorithm(Enum):
         raise ValueError("cleartext computes no fingerprint")
 
 
+@dataclass(frozen=True, slots=True)
+class ForeignAlgorithm:
+    """An identity of some other module. A chain can hold it, but nothing here signs with it."""
+
+    value: str
+    needs_secret = True
+    weakness = None
+
+
+_OWN = {
+    Algorithm.HMAC_SHA_224,
+    Algorithm.SHA_224,
+    Algorithm.SHA_256,
+    Algorithm.SHA_384,
+    Algorithm.SHA_512,
+}
 _HMACS = {
     Algorithm.HMAC_SHA_1: "sha1",
     Algorithm.HMAC_SHA_224: "sha224",

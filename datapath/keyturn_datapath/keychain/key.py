@@ -3,7 +3,7 @@
 import hmac
 from dataclasses import dataclass, field
 
-from .algorithms import Algorithm, Fingerprinter
+from .algorithms import Algorithm, Fingerprinter, ForeignAlgorithm
 from .lifetime import ALWAYS, Lifetime
 
 
@@ -41,7 +41,7 @@ class Key:
     """A key. Keys are equal when their settings are."""
 
     id: int
-    algorithm: Algorithm
+    algorithm: Algorithm | ForeignAlgorithm
     secret: Secret | None = None
     send: Lifetime = ALWAYS
     accept: Lifetime = ALWAYS
@@ -50,8 +50,8 @@ class Key:
 
     @property
     def can_sign(self) -> bool:
-        """Whether the key has a fingerprint: it is not cleartext, and lacks no secret."""
-        if self.algorithm is Algorithm.CLEARTEXT:
+        """Whether the key has a fingerprint: its algorithm has, and it lacks no secret."""
+        if self.algorithm is Algorithm.CLEARTEXT or isinstance(self.algorithm, ForeignAlgorithm):
             return False
         return bool(self.secret) or not self.algorithm.needs_secret
 
@@ -65,7 +65,7 @@ class Key:
         """The function from payload to fingerprint, keyed once. ValueError unless `can_sign`."""
         keyed = self._keyed
         if keyed is None:
-            if not self.can_sign:
+            if not self.can_sign or isinstance(self.algorithm, ForeignAlgorithm):
                 raise ValueError(f"key {self.id} has no secret, or an algorithm that cannot sign")
             keyed = self.algorithm.keyed(self.secret.reveal() if self.secret else b"")
             object.__setattr__(self, "_keyed", keyed)
@@ -73,6 +73,6 @@ class Key:
 
     def signs_like(self, other: "Key") -> bool:
         """Whether both keys give the same fingerprints."""
-        return self.algorithm is other.algorithm and (
+        return self.algorithm == other.algorithm and (
             self.secret == other.secret or not self.algorithm.needs_secret
         )

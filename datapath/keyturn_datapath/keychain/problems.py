@@ -8,7 +8,7 @@ from math import inf
 
 from keyturn_common.times import format_time
 
-from .algorithms import Algorithm
+from .algorithms import Algorithm, ForeignAlgorithm
 from .chain import KeyChain
 from .key import Key
 from .schedule import SendPeriod
@@ -86,7 +86,7 @@ def _not_accepted(chain: KeyChain, period: SendPeriod, key: Key) -> Iterator[Pro
 
 
 def _weak_algorithms(chain: KeyChain, sent: set[int], now: float) -> Iterator[Problem]:
-    by_algorithm: defaultdict[Algorithm, list[Key]] = defaultdict(list)
+    by_algorithm: defaultdict[Algorithm | ForeignAlgorithm, list[Key]] = defaultdict(list)
     for key in chain.keys.values():
         by_algorithm[key.algorithm].append(key)
     for algorithm, keys in by_algorithm.items():

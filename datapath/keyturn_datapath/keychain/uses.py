@@ -3,8 +3,10 @@
 A node publishes these as the `use` list of keyturn-key-chain, and the fleet tool reads them back.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from .chain import KeyChain, Selection
+from .key import Key
 from .limits import Limits
 from .selection import Effective, KeySelection, resolve
 
@@ -56,6 +58,24 @@ class Use:
     def selection(self) -> Effective:
         written = [each.selection for each in self.selections]
         return resolve(*written) if written else resolve(KeySelection(self.key_chain))
+
+    @property
+    def accepts_by_lifetime(self) -> bool:
+        return self.selection.by_lifetime or not self.selections[-1].has_accept_list
+
+    def select(self, chain: KeyChain, now: float, last_sent: int | None = None) -> Selection:
+        """Return the keys that this use has in force."""
+        timed, written = chain.select(now, last_sent), self.selection
+        if written.by_lifetime and not written.accept_keys:
+            return timed
+        active = written.active_key
+        ids = {*written.accept_keys, *([active] if isinstance(active, int) else [])}
+        named = {i: key for i in ids if (key := chain.keys.get(i)) and not key.revoked}
+        accept: dict[int, Key] = {**(timed.accept if self.accepts_by_lifetime else {}), **named}
+        if written.by_lifetime:
+            return replace(timed, accept=accept)
+        send = named.get(active) if isinstance(active, int) else None
+        return replace(timed, send=send, kept=False, accept=accept)
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,3 +137,12 @@ class KeyUsage:
     packets_rejected: int = 0
     last_sent: float | None = None
     last_accepted: float | None = None
+
+    def __add__(self, other: "KeyUsage") -> "KeyUsage":
+        return KeyUsage(
+            self.packets_sent + other.packets_sent,
+            self.packets_accepted + other.packets_accepted,
+            self.packets_rejected + other.packets_rejected,
+            max(filter(None, (self.last_sent, other.last_sent)), default=None),
+            max(filter(None, (self.last_accepted, other.last_accepted)), default=None),
+        )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from keyturn_datapath.keychain import Algorithm, Key, KeyChain
+from keyturn_datapath.keychain import Algorithm, ForeignAlgorithm, Key, KeyChain
 from keyturn_datapath.rift.config import InterfaceConfig, NodeConfig, Purpose
 from keyturn_datapath.rift.diagnosis import why_silent
 from keyturn_datapath.rift.refusal import (
@@ -185,8 +185,10 @@ def _check_range(key_id: int, purpose: Purpose, place: Place, by_lifetime: bool)
 def _check_key(chain: str, key: Key, purpose: Purpose) -> None:
     if key.revoked:
         return
-    if key.algorithm is Algorithm.CLEARTEXT or (
-        key.algorithm is Algorithm.REPLAY_PROTECTION_ONLY and purpose is Purpose.ORIGIN
+    if (
+        isinstance(key.algorithm, ForeignAlgorithm)
+        or key.algorithm is Algorithm.CLEARTEXT
+        or (key.algorithm is Algorithm.REPLAY_PROTECTION_ONLY and purpose is Purpose.ORIGIN)
     ):
         raise Refusal(
             RefusalKind.UNUSABLE_ALGORITHM,

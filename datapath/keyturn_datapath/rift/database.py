@@ -73,6 +73,9 @@ class Database:
     def __iter__(self) -> Iterator[Entry]:
         return map(self._entries.__getitem__, self._order)
 
+    def __len__(self) -> int:
+        return len(self._order)
+
     def between(self, first: TieId, last: TieId) -> list[TieId]:
         return self._order[bisect_left(self._order, first) : bisect_right(self._order, last)]
 

@@ -29,11 +29,6 @@ _CAUSES = {
 }
 
 
-def printable(text: str, limit: int = 255) -> str:
-    """Text from the network, made safe for logs, terminals and XML."""
-    return "".join(c if c.isprintable() else "\ufffd" for c in text[:limit])
-
-
 def why_rejected(rejected: Rejected, keys: KeysInForce, wall: float) -> str:
     """The cause of a failure. `keys` are those of the envelope that failed."""
     failure, key_id = rejected

@@ -21,6 +21,7 @@ from keyturn_datapath.rift.packets import (
     PacketContent,
     Tide,
     Tie,
+    TieElement,
     TieHeader,
     TieHeaderWithLifetime,
     TieId,
@@ -147,8 +148,10 @@ class Flooder:
         )
         members = len(tie.element) - tie.element.count(None)
         known_type = tie_id.tietype in ELEMENT_OF_TYPE
-        if not _is_legal(tie_id) or members != known_type or (known_type and tie.content is None):
+        if not _is_legal(tie_id) or members > 1 or (known_type and tie.content is None):
             raise Unusable("a TIE has an illegal id, or an element that is not of its type")
+        if not known_type:  # It is flooded as it came, and nothing reads it (RFC 9692, 6.3.3).
+            tie = tie._replace(element=TieElement())
         held = self._database.get(tie_id)
         order = held.compare(sequence, lifetime, now) if held else -1
         if held and order > 0:

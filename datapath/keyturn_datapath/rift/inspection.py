@@ -19,6 +19,16 @@ def statistics(node: RiftNode, interface: str) -> tuple[CounterState, ...]:
     return counters.report(counters.TRAFFIC, [link.channel.counters] if link else [])
 
 
+def three_way_neighbors(node: RiftNode) -> tuple[int, ...]:
+    return tuple(sorted({queues.peer.system_id for queues in node.flooder.queues.values()}))
+
+
+def database_version(node: RiftNode) -> tuple[object, int]:
+    return (node.shared.identity, node.database.version, three_way_neighbors(node)), len(
+        node.database
+    )
+
+
 def interfaces_on_chain(node: RiftNode, chain: str) -> tuple[str, ...]:
     links = node.links.values()
     return tuple(link.name for link in links if link.channel.keys.selection.key_chain == chain)

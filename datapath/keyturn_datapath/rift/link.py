@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from keyturn_common.text import printable
 from keyturn_datapath.rift import counters
 from keyturn_datapath.rift.adjacency import HOLD_TIME, Adjacency, LieEvent, Peer, Transition
 from keyturn_datapath.rift.authentication import Accepted
@@ -10,7 +11,7 @@ from keyturn_datapath.rift.channel import NO_KEYS, Channel, Shared
 from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.codec import encode
 from keyturn_datapath.rift.config import InterfaceConfig, Purpose
-from keyturn_datapath.rift.diagnosis import printable, why_silent
+from keyturn_datapath.rift.diagnosis import why_silent
 from keyturn_datapath.rift.envelope import NO_LIFETIME
 from keyturn_datapath.rift.events import AdjacencyChanged, SendKeyChanged
 from keyturn_datapath.rift.nonces import Nonces
@@ -105,6 +106,7 @@ class Link:
         self._on_transition = on_transition
         self._up_since: float | None = None
         self._heard_at = float("-inf")
+        self._heard_wall: float | None = None
         self._objection: str | None = None
         self._parting_nonce = 0
         self._lie_addresses: list[list[str]] = []
@@ -151,7 +153,7 @@ class Link:
         """Keep what an authentic LIE tells, whether or not an adjacency comes of it."""
         self.channel.nonces.last_received = accepted.nonce_local
         self.peer_key_id = accepted.outer.id
-        self._heard_at, self._objection = now.monotonic, objection
+        self._heard_at, self._heard_wall, self._objection = now.monotonic, now.wall, objection
 
     def send_lie(self, not_an_offer: bool, flood_repeater: bool, now: Now) -> None:
         if self.adjacency.state in _SILENT:
@@ -264,7 +266,7 @@ class Link:
         peer, nonces, why = self.adjacency.peer, self.channel.nonces, self._why_down(now)
         neighbor = None
         if peer is not None:
-            name, address = peer.lie.name and printable(peer.lie.name), self._address(peer)
+            name, address = peer.lie.name and printable(peer.lie.name[:255]), self._address(peer)
             neighbor = NeighborState(
                 peer.system_id, name, peer.level, address, self.peer_key_id, self._up_since
             )
@@ -277,4 +279,5 @@ class Link:
             neighbor,
             security_state(self.channel.keys, [self.channel.counters]),
             NonceState(nonces.last_received, nonces.last_sent, increase),
+            self._heard_wall,
         )

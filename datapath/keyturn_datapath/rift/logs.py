@@ -1,9 +1,10 @@
 """The router's log lines: a word, then `name=value` fields. Text values are quoted as in JSON."""
 
-import json
 import logging
 from contextlib import suppress
 
+from keyturn_common import logs
+from keyturn_common.logs import Quoted
 from keyturn_datapath.rift import envelope
 from keyturn_datapath.rift.events import AdjacencyChanged, AuthenticationFailed, Event
 from keyturn_datapath.rift.packets import TieHeader
@@ -17,9 +18,8 @@ _ENVELOPE_FIELDS = (
 
 
 def _line(level: int, word: str, node: int, interface: str | None, **fields: object) -> None:
-    named = {"node": node, "interface": interface and json.dumps(interface), **fields}
-    text = " ".join(f"{k.replace('_', '-')}={'none' if v is None else v}" for k, v in named.items())
-    log.log(level, "%s %s", word, text)
+    named = {"node": node, "interface": interface and Quoted(interface), **fields}
+    logs.log_event(log, level, word, named)
 
 
 def _about(peer: str, data: bytes) -> dict[str, object]:
@@ -35,7 +35,7 @@ def _about(peer: str, data: bytes) -> dict[str, object]:
 
 def log_distrust(node: int, neighbor: int, begins: bool) -> None:
     if begins:
-        cause = json.dumps("its TIEs fail origin authentication, so no route leads through it")
+        cause = Quoted("its TIEs fail origin authentication, so no route leads through it")
         _line(logging.WARNING, "distrust", node, None, neighbor=neighbor, cause=cause)
     else:
         _line(logging.INFO, "distrust-ended", node, None, neighbor=neighbor)
@@ -51,7 +51,7 @@ def log_packet(
 def log_refused(
     node: int, interface: str, source: str, data: bytes, counter: str, cause: str
 ) -> None:
-    fields = {**_about(source, data), "counter": counter, "cause": json.dumps(cause)}
+    fields = {**_about(source, data), "counter": counter, "cause": Quoted(cause)}
     _line(logging.DEBUG, "refused", node, interface, **fields)
 
 
@@ -63,7 +63,7 @@ def log_drop(
     node: int, interface: str, source: str, counter: str, suppressed: int, cause: str
 ) -> None:
     fields = {"source": source, "counter": counter, "suppressed": suppressed}
-    _line(logging.WARNING, "dropped", node, interface, **fields, cause=json.dumps(cause))
+    _line(logging.WARNING, "dropped", node, interface, **fields, cause=Quoted(cause))
 
 
 def log_event(node: int, event: Event) -> None:
@@ -71,15 +71,14 @@ def log_event(node: int, event: Event) -> None:
     if isinstance(event, AdjacencyChanged):
         level, word = logging.INFO, "state"
         fields = {"from": event.old_state.value, "to": event.new_state.value}
-        fields |= {"neighbor": event.neighbor_system_id, "reason": json.dumps(event.reason)}
+        fields |= {"neighbor": event.neighbor_system_id, "reason": Quoted(event.reason)}
     elif isinstance(event, AuthenticationFailed):
         level, word = logging.ERROR, "authentication-error"
         fields = {"source": event.source, "key_id": event.key_id, "counter": event.counter}
-        fields |= {"suppressed": event.suppressed, "cause": json.dumps(event.cause)}
+        fields |= {"suppressed": event.suppressed, "cause": Quoted(event.cause)}
     else:
         level, word = logging.ERROR if event.new_key_id is None else logging.INFO, "send-key"
-        chain = None if event.key_chain is None else json.dumps(event.key_chain)
+        chain = None if event.key_chain is None else Quoted(event.key_chain)
         fields = {"purpose": event.purpose.value, "key_chain": chain}
         fields |= {"from": event.old_key_id, "to": event.new_key_id}
-    if log.isEnabledFor(level):
-        _line(level, word, node, event.interface, **fields)
+    _line(level, word, node, event.interface, **fields)

@@ -67,7 +67,7 @@ class RiftNode:
         self.shared = Shared(Identity(system_id))
         self.links: dict[str, Link] = {}
         self.key_ring = key_ring or KeyRing({})
-        self.database = database or Database()
+        self.database = Database() if database is None else database
         #: The counters of interfaces that are gone, so that the node's totals never fall.
         self.past_counters = counters.Counters()
         self._originator = Originator(self.shared, self.database, random)

@@ -50,7 +50,7 @@ class NonceState:
 @dataclass(frozen=True, slots=True)
 class NeighborState:
     system_id: int
-    #: Chosen by the neighbor; characters that cannot be printed are replaced.
+    #: Chosen by the neighbor; characters that cannot be printed are escaped.
     name: str | None
     level: int
     address: str
@@ -69,6 +69,8 @@ class InterfaceState:
     neighbor: NeighborState | None
     security: SecurityState
     nonces: NonceState
+    #: When the last authentic LIE came.
+    last_heard: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

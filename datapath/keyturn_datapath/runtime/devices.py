@@ -1,17 +1,13 @@
 """Linux network devices: their state, and a socket that stirs when it may have changed."""
 
 import contextlib
-import fcntl
 import socket
-import struct
 from dataclasses import dataclass
 
+from keyturn_common import devices
 from keyturn_datapath.rift.link import Device
 
-_SIOCGIFFLAGS, _SIOCGIFADDR, _SIOCGIFMTU, _SIOCGIFINDEX = 0x8913, 0x8915, 0x8921, 0x8933
-_IFF_UP, _IFF_LOOPBACK, _IFF_RUNNING = 0x1, 0x8, 0x40
 _RTMGRP_LINK, _RTMGRP_IPV4_IFADDR = 0x1, 0x10
-_NAME_SIZE = 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,23 +37,23 @@ class DeviceMonitor:
 
     def probe(self, name: str) -> Probe:
         try:
-            index = self._ask(name, _SIOCGIFINDEX, "i")
-            flags = self._ask(name, _SIOCGIFFLAGS, "H")
-            mtu = self._ask(name, _SIOCGIFMTU, "i")
+            index = self._ask(name, devices.INDEX, "i")
+            flags = self._ask(name, devices.FLAGS, "H")
+            mtu = self._ask(name, devices.MTU, "i")
         except OSError:
             return Probe(0, False, Device(f"there is no device {name!r}"))
         try:
-            self._ask(name, _SIOCGIFADDR, "H")
+            self._ask(name, devices.ADDRESS, "H")
             families = frozenset({4, 6})
         except OSError:
             # IPv4 LIEs would borrow another device's address, which is no use as a next hop.
             families = frozenset({6})
         fault = None
-        if not flags & _IFF_UP:
+        if not flags & devices.UP:
             fault = f"device {name!r} is down"
-        elif not flags & _IFF_RUNNING:
+        elif not flags & devices.RUNNING:
             fault = f"device {name!r} has no carrier"
-        return Probe(index, bool(flags & _IFF_LOOPBACK), Device(fault, mtu, families))
+        return Probe(index, bool(flags & devices.LOOPBACK), Device(fault, mtu, families))
 
     def close(self) -> None:
         self._control.close()
@@ -65,8 +61,4 @@ class DeviceMonitor:
             self.changes.close()
 
     def _ask(self, name: str, request: int, layout: str) -> int:
-        encoded = name.encode()
-        if len(encoded) >= _NAME_SIZE:
-            raise OSError("the kernel would cut the name short, and find another device")
-        reply = fcntl.ioctl(self._control, request, encoded.ljust(40, b"\0"))
-        return int(struct.unpack_from(layout, reply, _NAME_SIZE)[0])
+        return int(devices.ask_device(self._control, name, request, layout)[0])

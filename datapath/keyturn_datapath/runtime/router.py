@@ -9,6 +9,7 @@ from math import inf
 from random import SystemRandom
 from typing import TypeVar
 
+from keyturn_common.logs import log_fault
 from keyturn_datapath.kernel import Installer
 from keyturn_datapath.rift import counters, inspection
 from keyturn_datapath.rift.checks import Change, InUse, check_change, check_config
@@ -163,6 +164,14 @@ class Router:
         view = self._read(inspection.DatabaseView, None)
         return view.ties(self._clock()) if view else ()
 
+    def database_version(self) -> tuple[object, int]:
+        """Return what changes whenever `ties` would, lifetimes aside, and how many there are."""
+        unconfigured: tuple[object, int] = None, 0
+        return self._read(inspection.database_version, unconfigured)
+
+    def three_way_neighbors(self) -> tuple[int, ...]:
+        return self._read(inspection.three_way_neighbors, ())
+
     def routes(self) -> Mapping[Prefix, Route]:
         return self._read(lambda node: node.routing.outcome.routes, {})
 
@@ -217,8 +226,8 @@ class Router:
         for event in events:
             try:
                 self._on_event(event)
-            except Exception:
-                log.exception("A listener to the router's events failed")
+            except Exception as error:
+                log_fault(log, "A listener to the router's events", error)
 
     def _run(self) -> None:
         deadline = -inf
@@ -230,9 +239,9 @@ class Router:
                 self._rewire |= stirred
                 try:
                     deadline = self._turn(self._node, ready) if self._node else inf
-                except Exception:
+                except Exception as error:
                     # One bad turn must not take every adjacency with it.
-                    log.exception("The router met an internal error")
+                    log_fault(log, "A turn of the router", error)
                     deadline = self._clock().monotonic + TICK
             if not self._has_sent:
                 time.sleep(max(began + _SILENT_TURN - time.monotonic(), 0))

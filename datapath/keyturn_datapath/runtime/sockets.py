@@ -12,10 +12,10 @@ from socket import AddressFamily
 from keyturn_datapath.rift.config import Address, InterfaceConfig
 from keyturn_datapath.rift.refusal import InTransport, Refusal, RefusalKind
 from keyturn_datapath.runtime.devices import Probe
+from keyturn_datapath.runtime.transfer import SO_TIMESTAMPNS
 
 # Linux's numbers for options that the socket module does not name.
 _IP_RECVTTL, _IP_MULTICAST_ALL, _IPV6_MULTICAST_ALL, _SO_RCVBUFFORCE = 12, 49, 29, 33
-_SO_TIMESTAMPNS = 35
 _NETWORK_CONTROL = 0xC0
 #: Room for what arrives, forged or not, while the thread waits for its turn.
 _RECEIVE_BUFFER = 4 << 20
@@ -69,7 +69,7 @@ def _open(endpoint: Endpoint) -> socket.socket:
         sock = on_failure.enter_context(socket.socket(family, socket.SOCK_DGRAM))
         sock.setblocking(False)
         option = sock.setsockopt
-        option(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        option(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
         if endpoint.device is not None:
             option(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, endpoint.device.encode())
         try:

@@ -22,15 +22,20 @@ _sendto.argtypes = (c_int, c_char_p, c_size_t, c_int, c_char_p, c_uint)
 _sendto.restype = c_ssize_t
 _DONT_WAIT = int(socket.MSG_DONTWAIT)
 
-#: When the kernel took it in, the data, its source address and port, and its TTL.
+#: When the kernel took it in, the data, its source address and port, and its TTL or else 0.
 Arrival = tuple[tuple[int, ...], bytes, str, int, int]
 
-# Each datagram has a slot: the sender's address, two control messages, then the data.
-_NAME_SIZE, _CONTROL_SIZE, _DATA_SIZE = 32, 64, 65_535
+# Each datagram has a slot: the sender's address, control messages, then the data.
+_NAME_SIZE, _CONTROL_SIZE, _DATA_SIZE = 32, 256, 65_535
 _DATA_AT, _SLOT = _NAME_SIZE + _CONTROL_SIZE, 17 * 4096
 _PORT = struct.Struct("!2xH").unpack_from
-_TIME, _TIME_AT = struct.Struct("ll").unpack_from, _NAME_SIZE + socket.CMSG_LEN(0)
-_TTL, _TTL_AT = struct.Struct("i").unpack_from, _TIME_AT + socket.CMSG_SPACE(struct.calcsize("ll"))
+_CONTROL = struct.Struct("Nii")
+"""struct cmsghdr: length, level and type."""
+_TIME, _TTL = struct.Struct("ll"), struct.Struct("i")
+SO_TIMESTAMPNS = 35
+_TIMESTAMP = (socket.SOL_SOCKET, SO_TIMESTAMPNS)
+_HOP_COUNTS = ((socket.IPPROTO_IP, socket.IP_TTL), (socket.IPPROTO_IPV6, socket.IPV6_HOPLIMIT))
+_TRUNCATED = int(socket.MSG_TRUNC)
 _ADDRESS_AT = {socket.AF_INET: (4, 8), socket.AF_INET6: (8, 24)}
 
 
@@ -72,21 +77,47 @@ class BatchReader:
             header = _Header(slot, _NAME_SIZE, vector, 1, slot + _NAME_SIZE, _CONTROL_SIZE)
             self._messages[index].header = header
         self._octets, self._unused = memoryview(self._messages).cast("B"), bytes(self._messages)
-        words = self._octets.cast("I")
-        self._lengths = words[_Message.length.offset // 4 :: ctypes.sizeof(_Message) // 4]
+        words, stride = self._octets.cast("I"), ctypes.sizeof(_Message) // 4
+        self._lengths = words[_Message.length.offset // 4 :: stride]
+        self._flags = words[_Header.flags.offset // 4 :: stride]
+        sizes = self._octets.cast("L")
+        self._control_lengths = sizes[
+            _Header.control_length.offset // sizes.itemsize :: ctypes.sizeof(_Message)
+            // sizes.itemsize
+        ]
 
     def read(self, sock: socket.socket, family: socket.AddressFamily) -> list[Arrival]:
         """Return up to `BATCH` of the datagrams that wait."""
         count = _recvmmsg(sock.fileno(), self._messages, BATCH, _DONT_WAIT, None)
         slots, (first, last), arrivals = self._slots, _ADDRESS_AT[family], []
         for index in range(count):
+            if self._flags[index] & _TRUNCATED:
+                continue
             at = index * _SLOT
             data = slots[at + _DATA_AT : at + _DATA_AT + self._lengths[index]]
             source = socket.inet_ntop(family, slots[at + first : at + last])
-            (port,), (ttl,) = _PORT(slots, at), _TTL(slots, at + _TTL_AT)
-            arrivals.append((_TIME(slots, at + _TIME_AT), data, source, port, ttl))
+            control = slots[at + _NAME_SIZE : at + _NAME_SIZE + self._control_lengths[index]]
+            time, ttl = _time_and_ttl(control)
+            arrivals.append((time, data, source, _PORT(slots, at)[0], ttl))
         self._octets[:] = self._unused  # The kernel has written the sizes that it used.
         return arrivals
+
+
+def _time_and_ttl(control: bytes) -> tuple[tuple[int, ...], int]:
+    """Read control messages in any order. One that is foreign or cut short says nothing."""
+    time: tuple[int, ...] = ()
+    ttl = at = 0
+    while at + _CONTROL.size <= len(control):
+        length, level, kind = _CONTROL.unpack_from(control, at)
+        size = length - _CONTROL.size
+        if size < 0 or at + length > len(control):
+            break
+        if size == _TIME.size and (level, kind) == _TIMESTAMP:
+            time = _TIME.unpack_from(control, at + _CONTROL.size)
+        elif size == _TTL.size and (level, kind) in _HOP_COUNTS:
+            (ttl,) = _TTL.unpack_from(control, at + _CONTROL.size)
+        at += socket.CMSG_SPACE(size)
+    return time, ttl
 
 
 def send(sock: socket.socket, data: bytes, address: str, port: int) -> bool:

@@ -6,7 +6,8 @@ import time
 
 import pytest
 
-from keyturn.bindings import chain_config, watcher
+from keyturn.bindings.keychain import config as chain_config
+from keyturn.bindings.keychain import watcher
 from keyturn.datastore.locks import Name
 from keyturn.engine.errors import Tag, YangError
 from keyturn.engine.paths import format_path

@@ -128,7 +128,7 @@ def test_unread_replies_count_too_and_their_client_makes_way_in_the_end(serve):
     deaf.send(rpc(get_config()))
     wait_until(deaf.channel.recv_ready)
     client.refused(get_config(), "resource-denied")
-    shorten(server, crowding_seconds=0)
+    server.call(setattr, server.netconf._service.allowance, "patience", 0)
     assert len(text(client.data(get_config()), "text")) == 2 * MIB
     wait_until(lambda: is_free(server, "running"))
 

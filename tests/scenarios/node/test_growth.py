@@ -10,7 +10,10 @@ from unittest import mock
 import orjson
 import pytest
 
-from keyturn.bindings.service import Bindings
+from keyturn.bindings.keychain.component import KeyChains
+from keyturn.bindings.rift.consumer import Rift
+from keyturn.components.component import NodeContext
+from keyturn.components.settings import Settings
 from keyturn.daemon.models import node_schema
 from keyturn.datastore import store
 from keyturn.datastore.datastores import Datastores
@@ -89,17 +92,22 @@ async def node_with(directory, members, user="admin"):
         closing(store.Store(files.store, files.storage_key)) as stored,
         closing(Operations(schema(), Datastores(schema(), stored))) as operations,
         mock.patch.object(operations.writes, "run", on_this_thread),
-        mock.patch("keyturn.operations.reads._QUICK_ENTRIES", None),
+        mock.patch("keyturn.operations.reads._QUICK_ENTRIES", 10**9),
     ):
-        security, bindings = Security(operations, files.path), Bindings(operations, directory / "k")
-        operations.join(Stamps(operations.datastores))
+        security, context = (
+            Security(operations, files.path),
+            NodeContext(Settings(directory), files, operations),
+        )
+        context.add(KeyChains)
+        router = context.add(Rift)
+        operations.join(Stamps(operations))
         try:
             first = tree(chain(key(1)) | rift(0, link_ends()[0]) | PEOPLE)
             await operations.start(security.first_configuration(first))
             await Node(operations, "admin").commit(members)
             yield Node(operations, user)
         finally:
-            await bindings.stop()
+            await router.stop()
 
 
 async def one_key_edit(node):

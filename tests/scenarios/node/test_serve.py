@@ -10,9 +10,9 @@ from ncclient.operations import RPCError
 
 from harness.node import Node, StartFailed
 from harness.paths import SHARED, needs_shared
+from keyturn.components.settings import StartError
 from keyturn.daemon.config_file import read_config_file
 from keyturn.daemon.models import node_schema
-from keyturn.daemon.settings import StartError
 from keyturn.engine.diff import changes
 from tests.support.keyed import chain, key, patch, write
 

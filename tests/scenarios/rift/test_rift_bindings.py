@@ -2,7 +2,7 @@
 
 import pytest
 
-from keyturn.bindings import watcher
+from keyturn.bindings.keychain import watcher
 from keyturn.datastore.locks import Name
 from keyturn.engine.errors import YangError
 from keyturn.engine.paths import parse_path

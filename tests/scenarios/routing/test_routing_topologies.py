@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from harness.paths import needs_shared
-from keyturn.bindings.rift_config import ConfiguredRift, RiftReader
+from keyturn.bindings.rift.config import ConfiguredRift, RiftReader
 from keyturn.lab.configuration import configuration_of
 from keyturn.lab.reader import read_topology
 from keyturn.lab.transports import Transport

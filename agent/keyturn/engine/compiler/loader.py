@@ -75,7 +75,7 @@ def load_schema(
         known = Context(sources, features)
         try:
             if not (missing := set(_targets(known, "augment")) - features.keys()):
-                schema = _assemble(known, is_secret, spellings or {})
+                schema = _assemble(known, built_in, is_secret, spellings or {})
                 break
         except MissingTarget as problem:
             if not (missing := problem.modules - features.keys()):
@@ -173,12 +173,16 @@ def _identities(known: Context) -> dict[str, Identity]:
 
 
 def _assemble(
-    known: Context, is_secret: Callable[[SchemaNode], bool], spellings: Mapping[str, str]
+    known: Context,
+    built_in: set[str],
+    is_secret: Callable[[SchemaNode], bool],
+    spellings: Mapping[str, str],
 ) -> Schema:
     deviates = {name: set(_targets(known, "deviation", name)) for name in known.features}
     for name, source in sorted(known.sources.items()):
         if source.keyword == "module":
             known.modules[name] = _module(known, source, deviates)
+            known.modules[name].built_in = name in built_in
     root = SchemaNode(Kind.ROOT, "", Module("", "", "", "", "", Path(), False), None, True)
     nodes = NodeCompiler(known)
     nodes.fill(root, [top for name in known.modules for top in known.sources[name].i_children])

@@ -7,7 +7,7 @@ from typing import Any
 
 from keyturn.tools.decode.packets import Decoded
 from keyturn.tools.decode.verdicts import Result, Verdict
-from keyturn.tools.text import printable
+from keyturn_common.text import printable
 from keyturn_datapath.rift.packets import Packet, TieId
 from keyturn_datapath.rift.prefix import Prefix
 

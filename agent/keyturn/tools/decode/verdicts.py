@@ -98,6 +98,8 @@ def _signed(key: Key, fingerprint: bytes, covered: bytes) -> bool:
 
 
 def _mismatch(key: Key, fingerprint: bytes) -> str:
+    if not isinstance(key.algorithm, Algorithm):
+        return f"has the algorithm {key.algorithm.value}, which keyturn lacks"
     if key.algorithm is Algorithm.CLEARTEXT:
         return "is cleartext, which RIFT cannot use"
     if not key.can_sign:

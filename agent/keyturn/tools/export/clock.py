@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from keyturn.tools.errors import ToolError
-from keyturn.tools.text import printable
+from keyturn_common.text import printable
 
 _OFFSET = re.compile(r"(?:UTC)?([+-])(0[0-9]|1[0-4]):?([0-5][0-9])")
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from keyturn.tools.errors import ToolError
 from keyturn.tools.export.clock import standard_time, zone_name
-from keyturn.tools.text import printable
+from keyturn_common.text import printable
 from keyturn_datapath.keychain import Algorithm, Key, KeyChain, format_time, send_schedule
 
 _MOST_LISTED = 20
@@ -43,11 +43,13 @@ class Draft:
         if key.algorithm not in names:
             known = ", ".join(algorithm.value for algorithm in names)
             self.refuse(f"key {key.id}: its algorithm {key.algorithm.value} is not one of {known}")
-        return names.get(key.algorithm, "")
+        return names.get(key.algorithm, "") if isinstance(key.algorithm, Algorithm) else ""
 
     def secret(self, key: Key) -> bytes:
         secret = key.secret.reveal() if key.secret else b""
-        most = _KEYED_HASH_OCTETS.get(key.algorithm)
+        most = (
+            _KEYED_HASH_OCTETS.get(key.algorithm) if isinstance(key.algorithm, Algorithm) else None
+        )
         if not secret and key.algorithm.needs_secret:
             self.refuse(f"key {key.id}: it has no secret, or you may not read it")
         elif most and (len(secret) > most or 0 in secret):

@@ -7,7 +7,7 @@ from pathlib import Path
 from keyturn.tools.chain_file import parse_chains
 from keyturn.tools.client import Client, NotFound
 from keyturn.tools.errors import ToolError
-from keyturn.tools.text import printable
+from keyturn_common.text import printable
 from keyturn_datapath.keychain import KeyChain
 
 _CHAINS = "ietf-key-chain:key-chains"

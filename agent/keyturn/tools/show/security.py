@@ -15,7 +15,8 @@ from keyturn.tools.show.report import (
     read_rift,
     to_the_second,
 )
-from keyturn.tools.text import printable, table
+from keyturn.tools.text import table
+from keyturn_common.text import printable
 
 _CAPITALS = {
     word.lower(): word

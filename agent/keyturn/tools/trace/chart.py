@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from importlib.resources import files
 
-from keyturn.tools.text import printable
 from keyturn.tools.trace.pairing import Delivery, Message
 from keyturn.tools.trace.records import Record
+from keyturn_common.text import printable
 from keyturn_datapath.keychain import format_time
 
 #: In pixels. Lanes narrow, down to a limit, so that all of them fit a screen.

@@ -1,19 +1,20 @@
 """The router's lines in a log, whether text or JSON, and whatever a journal put before them."""
 
-import codecs
-import io
 import json
 import re
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from keyturn.monitoring.logs import read_event
 from keyturn.tools.files import opened
+from keyturn_common.files import decode_stream
 from keyturn_datapath.keychain import parse_time
 
 _TEXT = re.compile(r"(\d{4}-\d\d-\d\dT[0-9:.]{8,18}Z) [A-Z]{4,8} (\S+) (.*)")
+_FIELD = re.compile(r'([a-z][a-z0-9-]*)=("(?:[^"\\]|\\.)*"|[^\s"]*)(?: |$)')
+_EVENT = re.compile(r"([a-z][a-z-]*) (?=[a-z][a-z0-9-]*=)")
 _LONGEST_LINE = 1 << 16
 
 #: A node's system id, and one of its interfaces.
@@ -52,11 +53,11 @@ def read_records(file: Path) -> Iterator[Record]:
 
 def _lines(file: Path) -> Iterator[str]:
     with opened(file) as stream:
-        wide = stream.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = io.TextIOWrapper(stream, "utf-16" if wide else "utf-8-sig", errors="replace")
-        while line := text.readline(_LONGEST_LINE):
-            if "keyturn." in line:
-                yield line.rstrip()
+        rest = ""
+        for piece in decode_stream(iter(partial(stream.read1, _LONGEST_LINE), b"")):
+            *lines, rest = (rest[-_LONGEST_LINE:] + piece).split("\n")
+            yield from (line.rstrip() for line in lines if "keyturn." in line)
+        yield rest.rstrip()
 
 
 def _read_line(line: str) -> tuple[float, str, dict[str, str]] | None:
@@ -70,10 +71,28 @@ def _read_line(line: str) -> tuple[float, str, dict[str, str]] | None:
             time, logger, message = entry["time"], entry["logger"], entry["message"]
         if logger not in ("keyturn.rift", "keyturn.log"):
             return None
-        event = read_event(message)
+        event = _read_event(message)
         if event is None or (event[0] in ("tx", "rx", "refused") and "bytes" not in event[1]):
             return None
         fields = {sys.intern(name): sys.intern(value) for name, value in event[1].items()}
         return parse_time(time), sys.intern(event[0]), fields
     except (ValueError, LookupError, TypeError, RecursionError):
         return None
+
+
+def _read_event(message: str) -> tuple[str, dict[str, str]] | None:
+    """Read a word and its `name=value` pairs, or return None if the message has other text."""
+    event = _EVENT.match(message)
+    if event is None:
+        return None
+    fields, position = {}, event.end()
+    while position < len(message):
+        match = _FIELD.match(message, position)
+        if match is None:
+            return None
+        try:
+            fields[match[1]] = json.loads(match[2]) if match[2].startswith('"') else match[2]
+        except ValueError:
+            return None
+        position = match.end()
+    return event[1], fields

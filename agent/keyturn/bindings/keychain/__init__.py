@@ -1,0 +1,1 @@
+"""Key chains on a node: their configuration and state, and the consumers that sign with them."""

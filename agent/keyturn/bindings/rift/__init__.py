@@ -1,0 +1,1 @@
+"""RIFT as a consumer of keys: the router's configuration and state."""

@@ -1,0 +1,27 @@
+"""How a node is to run."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+class StartError(Exception):
+    """The node cannot start. The message says why, and holds no secret."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    directory: Path
+    listen: str = "127.0.0.1"
+    netconf_port: int = 8830
+    restconf_port: int = 8443
+    config: Path | None = None
+    yang_directories: tuple[Path, ...] = ()
+    storage_key: Path | None = None
+    key_encryption_key: Path | None = None
+    distinct_startup: bool = False
+    call_home: tuple[tuple[str, int], ...] = ()
+    tls: tuple[Path, Path] | None = None
+    """A certificate and its key, to serve in place of the directory's own."""
+    tls_names: tuple[str, ...] = ()
+    components: tuple[str, ...] = ()
+    """Further parts of the node, each as MODULE:CLASS."""

@@ -1,0 +1,1 @@
+"""What each protocol, daemon and vendor can take. Nodes and the fleet tool both ask here."""
