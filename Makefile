@@ -7,11 +7,19 @@ BIN := .venv/bin
 # Without cached bytecode, each node that the demo or a test starts takes seconds longer.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test fuzz bench lint dev clean
+.PHONY: demo demo-lowest test fuzz bench lint dev clean
 
 demo: $(UV)
 	$(SYNC) --no-dev --inexact
 	$(BIN)/keyturn demo
+
+# The demo on the lowest versions that pyproject.toml allows.
+demo-lowest: $(UV)
+	$(UV) venv --quiet --clear --python .uv/bin/python .uv/lowest
+	$(UV) pip install --quiet --python .uv/lowest --resolution lowest-direct --only-binary :all: \
+		--requirements pyproject.toml
+	$(UV) pip install --quiet --python .uv/lowest --no-deps .
+	.uv/lowest/bin/keyturn demo
 
 test: dev
 	$(BIN)/pytest --numprocesses 3 --dist loadfile

@@ -1,23 +1,24 @@
 # Alert rules for keyturn. List this file under rule_files in prometheus.yml.
+# A chain with no use may serve a router by export, so only one whose keys are all named is exempt.
 groups:
   - name: keyturn
     rules:
       - alert: KeyturnChainHasNoValidKey
-        expr: keyturn_key_chain_valid_seconds == 0 and keyturn_key_chain_follows_lifetimes == 1
+        expr: keyturn_key_chain_valid_seconds == 0 unless keyturn_key_chain_in_use > keyturn_key_chain_follows_lifetimes
         labels: {severity: critical}
         annotations:
           summary: "Chain {{ $labels.chain }} on {{ $labels.instance }} has no key that is valid for sending."
           description: "It goes on with its last key or sends nothing, as last-key-expiry says. Run keyturn rollover."
 
       - alert: KeyturnChainRunsOut
-        expr: 0 < keyturn_key_chain_valid_seconds < 14 * 86400 and keyturn_key_chain_follows_lifetimes == 1
+        expr: 0 < keyturn_key_chain_valid_seconds < 14 * 86400 unless keyturn_key_chain_in_use > keyturn_key_chain_follows_lifetimes
         labels: {severity: warning}
         annotations:
           summary: "Chain {{ $labels.chain }} on {{ $labels.instance }} has no valid key in {{ $value | humanizeDuration }}."
           description: "Run keyturn rollover, or close the gap in its schedule."
 
       - alert: KeyturnSendKeyIsOld
-        expr: keyturn_key_chain_send_key_age_seconds > 180 * 86400 and keyturn_key_chain_in_use == 1
+        expr: keyturn_key_chain_send_key_age_seconds > 180 * 86400
         labels: {severity: warning}
         annotations:
           summary: "Chain {{ $labels.chain }} on {{ $labels.instance }} has sent one key for {{ $value | humanizeDuration }}."
@@ -46,6 +47,22 @@ groups:
         annotations:
           summary: "{{ $labels.interface }} on {{ $labels.instance }} is not three-way."
           description: "The interface's down-reason says why."
+
+      - alert: KeyturnUseIsOutOfSync
+        expr: keyturn_use_in_sync == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.consumer }} on {{ $labels.instance }} does not hold chain {{ $labels.chain }} as it is configured."
+          description: "keyturn show uses says why."
+
+      - alert: KeyturnUseIsDown
+        expr: keyturn_use_down{consumer!="rift"} == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.consumer }} {{ $labels.use }} on {{ $labels.instance }} lacks a neighbor."
+          description: "keyturn show uses says why."
 
       - alert: KeyturnAdjacencyFlaps
         expr: increase(keyturn_adjacency_flaps_total[15m]) > 2

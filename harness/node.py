@@ -81,6 +81,17 @@ class Node:
     def log(self):
         return self.log_file.read_text(errors="replace")
 
+    @property
+    def variables(self):
+        """What an inventory says of this node."""
+        return {
+            "ansible_host": "127.0.0.1",
+            "ansible_port": self.netconf_port,
+            "ansible_user": "admin",
+            "ansible_password": self.password,
+            "ssh_host_key": (self.directory / "ssh_host_key.pub").read_text(),
+        }
+
     def netconf(self, user="admin", password=None, **options):
         """Return a new ncclient session, which is a context manager."""
         return manager.connect(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import cast
+from typing import IO, cast
 
 import webencodings
 
@@ -17,12 +17,16 @@ def read_bytes(file: Path, limit: int) -> bytes:
     """Return all of a file, pipe or device that gives at most `limit` bytes."""
     try:
         with file.open("rb") as stream:
-            content = stream.read(limit + 1)
+            return read_stream(stream, limit, file)
     except OSError as error:
-        raise UnreadableFile(f"{file} cannot be read: {error.strerror}") from None
+        raise UnreadableFile(f"cannot read {file}: {error.strerror}") from None
+
+
+def read_stream(stream: IO[bytes], limit: int, name: object) -> bytes:
+    content = stream.read(limit + 1)
     if len(content) > limit:
         size = f"{limit // MIB} MiB" if limit % MIB == 0 else f"{limit:,} bytes"
-        raise UnreadableFile(f"{file} is larger than {size}")
+        raise UnreadableFile(f"{name} is too large: the limit is {size}")
     return content
 
 
@@ -32,9 +36,7 @@ def decode(content: bytes, name: object) -> str:
         text: str = webencodings.decode(content, webencodings.UTF8, errors="strict")[0]
     except UnicodeDecodeError as error:
         line = error.object.count(b"\n", 0, error.start) + 1
-        raise UnreadableFile(
-            f"{name}:{line}: the text is not {error.encoding.upper()}"
-        ) from None
+        raise UnreadableFile(f"{name}:{line}: the text is not {error.encoding.upper()}") from None
     return text
 
 

@@ -8,6 +8,10 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    "keyturn.rollover.netconf.proxy": "keyturn.rollover.netconf.ssh",
+    "keyturn.rollover.netconf.server": "keyturn.rollover.drivers.ietf",
+    "keyturn.rollover.netconf.writing": "keyturn.rollover.drivers.ietf_writing",
+    "keyturn.rollover.netconf.reading": "keyturn.rollover.drivers.ietf_reading",
     "keyturn.bindings.service": "keyturn.bindings.keychain.component",
     "keyturn.bindings.devices": "keyturn.bindings.rift.devices",
     "keyturn.bindings.interface_state": "keyturn.bindings.rift.interfaces",

@@ -18,6 +18,7 @@ from with_ncclient import KEY_CHAIN, NETCONF, connect
 
 from keyturn import classes
 
+LONG_AGO = "1993-01-02T00:00:00Z"
 OVERLAP = timedelta(minutes=5)
 
 
@@ -39,7 +40,15 @@ def key_in_new_edit(name, key_id):
     return root, root.key_chains.key_chain.add(name).key.add(key_id)
 
 
+def check_that_lifetimes_choose(nodes, name):
+    for node in nodes:
+        for use in read_chain(node, name).use.values():
+            if not use.by_lifetime:
+                sys.exit(f"{use.consumer} {use.name} names its key by id, so it would not switch.")
+
+
 def roll(nodes, name, switch):
+    check_that_lifetimes_choose(nodes, name)
     chain = read_chain(nodes[0], name)
     keys = {int(key.key_id): key for key in chain.key.values()}
     old = keys[chain.send_key_id]
@@ -61,6 +70,10 @@ def roll(nodes, name, switch):
 
     # 3. Only now that every node will switch does the old key get an end.
     root, key = key_in_new_edit(name, old.key_id)
+    for holder in ("send_lifetime", "accept_lifetime"):  # FRR ignores an end that has no start.
+        start = getattr(old.lifetime, holder).start_date_time
+        start = start or old.lifetime.send_accept_lifetime.start_date_time or LONG_AGO
+        getattr(key.lifetime, holder).start_date_time = start
     key.lifetime.send_lifetime.end_date_time = switch.isoformat()
     key.lifetime.accept_lifetime.end_date_time = (switch + OVERLAP).isoformat()
     merge(nodes, root)

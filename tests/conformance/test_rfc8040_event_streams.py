@@ -138,5 +138,5 @@ def test_a_receiver_that_falls_behind_is_told_so_and_dropped(server):
         assert next(lines) == ":"
         server.run(flood())
         *data, last = (line for line in lines if line not in ("", ":"))
-    assert [notification(line[6:]) for line in data] == [arrival(str(n)) for n in range(51)]
+    assert [notification(line[6:]) for line in data] == [arrival(str(n)) for n in range(50)]
     assert "not read fast enough" in last

@@ -8,7 +8,7 @@ from random import Random
 import dpkt
 import pytest
 
-from harness.node import RiftNode as Served
+from harness.node import Node as Served
 from harness.paths import SHARED, needs_shared
 from harness.rift_neighbor import Neighbor
 from harness.rift_wire import WireKey

@@ -15,7 +15,7 @@ from harness.fleet import (
 )
 from harness.netconfd import Netconfd, can_run, needs_netconfd
 from harness.node import Node
-from keyturn.rollover import Fleet, Outcome, Phase, run
+from keyturn.rollover import Fleet, Interrupted, Outcome, Phase, run
 from keyturn_datapath.keychain import Lifetime, parse_time
 
 pytestmark = needs_netconfd
@@ -91,7 +91,9 @@ def test_the_description_carries_a_stopped_run_over_a_restart(servers, inventory
             raise KeyboardInterrupt
 
     with Fleet.from_inventory(inventory, lock_wait=30) as fleet:
-        stopped = fleet.rollover(chain, watcher=interrupt)
+        with pytest.raises(Interrupted) as ended:
+            fleet.rollover(chain, watcher=interrupt)
+        stopped = ended.value.report
         assert stopped.outcome is Outcome.STOPPED
         servers[1].restart()
         with servers[1].netconf() as session:

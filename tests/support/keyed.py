@@ -125,8 +125,8 @@ def tree(members):
 
 
 class Agent:
-    def __init__(self, operations):
-        self.operations = operations
+    def __init__(self, operations, node):
+        self.operations, self.node = operations, node
 
     async def merge(self, members, target=Name.RUNNING, **options):
         edit = Edit((), Operation.MERGE, tree(members))
@@ -178,21 +178,21 @@ class Agent:
 
 
 @asynccontextmanager
-async def agent_in(directory, prepare=None, **options):
+async def agent_in(directory, prepare=None, more=(), **options):
     """Yield an agent whose store, and key-encryption key `kek`, are in a directory."""
     directory.mkdir(exist_ok=True)
     store = Store(directory / "store.db", bytes(32))
     operations = Operations(schema(), Datastores(schema(), store, **options))
     operations.access = PermitAll()
     node = NodeContext(Settings(directory, key_encryption_key=directory / "kek"), None, operations)
-    components = [node.add(kind) for kind in (KeyChains, Rift, SystemState)]
+    components = [node.add(kind) for kind in (KeyChains, Rift, SystemState, *more)]
     try:
         if prepare:
             prepare(operations)
         for component in components:
             await component.start()
         await operations.start()
-        yield Agent(operations)
+        yield Agent(operations, node)
     finally:
         for component in reversed(components):
             await component.stop()

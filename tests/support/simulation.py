@@ -6,25 +6,18 @@ from math import inf
 
 import pytest
 
+from keyturn.bindings.rift.uses import RiftReports
+from keyturn.platforms.rift import rift_uses
 from keyturn.rollover import rolling, syncing
-from keyturn.rollover.auditing.audit import DEFAULT_HORIZON, DEFAULT_MAX_AGE, audit
+from keyturn.rollover.auditing.audit import DEFAULT_HORIZON, audit
 from keyturn.rollover.errors import FleetError, NodeError
-from keyturn.rollover.model import (
-    ORIGIN,
-    OUTER,
-    ChainInfo,
-    Clock,
-    FleetView,
-    KeyInfo,
-    Link,
-    NodeView,
-    Place,
-    Tie,
-)
+from keyturn.rollover.fleet_view import FleetView
+from keyturn.rollover.model import ChainInfo, Clock, KeyInfo, NodeView, Reported, place_name
 from keyturn.rollover.planning.job import Request
 from keyturn.rollover.run import Run
-from keyturn_datapath.keychain import Algorithm, Key, KeyChain
-from keyturn_datapath.rift.config import KeySelection, NodeConfig, Purpose
+from keyturn_datapath.keychain import Algorithm, Key, KeyChain, UseState
+from keyturn_datapath.rift import inspection
+from keyturn_datapath.rift.config import KeySelection, NodeConfig
 from keyturn_datapath.rift.refusal import Refusal
 from keyturn_datapath.rift.selection import KeysInForce, resolve
 from tests.support.fabric import Fabric
@@ -51,6 +44,21 @@ def named(active, *accept):
 BY_LIFETIME = KeySelection(CHAIN)
 
 
+def _links(config):
+    return {each.name: each.outer for each in config.interfaces}
+
+
+class _Router:
+    """What RIFT's consumer asks of a router, answered by a member of a fabric."""
+
+    def __init__(self, fabric, name):
+        self.interface = lambda interface: fabric.interface(name, interface)
+        self.ties = lambda: fabric.ties(name)
+        self.origin_security = lambda: inspection.origin_security(fabric[name])
+        self.three_way_neighbors = lambda: inspection.three_way_neighbors(fabric[name])
+        self.database_version = lambda: inspection.database_version(fabric[name])
+
+
 class Simulation:
     """The `Nodes` of a run. `before_request(simulation)` is called ahead of each read and edit."""
 
@@ -60,7 +68,7 @@ class Simulation:
         self.before_request = lambda simulation: None
         self.after_commit = lambda simulation: None
         self.commits = 0
-        self._markers = {name: {} for name in shape}
+        self.markers = {name: {} for name in shape}
         self._hidden_secrets = False
         chains = {CHAIN: KeyChain.of(CHAIN, keys)} if keys else {}
         if not keys:
@@ -90,7 +98,7 @@ class Simulation:
         links = tuple(replace(each, outer=none) for each in self.fabric.config(name).interfaces)
         self.fabric.stop(name)
         self.force(name, chains={}, outer=none, origin=none, interfaces=links)
-        self._markers[name] = {}
+        self.markers[name] = {}
         self.sleep(4)
         self.fabric.start(name)
 
@@ -125,7 +133,7 @@ class Simulation:
         run, request = Run(self), syncing.SyncRequest(hosts, (CHAIN,), source, secrets)
         return run.report(lambda: syncing.sync(run, request, False, None))
 
-    def audit(self, max_age=DEFAULT_MAX_AGE):
+    def audit(self, max_age=None):
         return audit([self.read(CHAIN, secrets=True)], [], max_age, DEFAULT_HORIZON)
 
     @contextmanager
@@ -151,7 +159,7 @@ class Simulation:
             raise FleetError(*down)
         return FleetView(tuple(self._view(n, secrets and not self._hidden_secrets) for n in names))
 
-    def write(self, edits, done):
+    def write(self, edits, done, confirmed=False):
         for name in self.fabric.random.sample(list(edits), len(edits)):
             self.before_request(self)
             self.fabric.run(self.fabric.random.choice((0, 0.001, 0.03)))
@@ -175,30 +183,23 @@ class Simulation:
                 k.send,
                 k.accept,
                 k.revoked,
-                self._markers[name].get(k.id),
+                self.markers[name].get(k.id),
                 k.secret.check_value,
                 k.secret if secrets else None,
             )
             for k in self.keys(name).values()
         }
-        own = {Place(Purpose.OUTER, each.name): each.outer for each in config.interfaces}
-        links = {}
-        for each in config.interfaces:
-            state = fabric.interface(name, each.name)
-            peer = state.neighbor
-            heard = (peer.system_id, peer.name, peer.outer_key_id) if peer else (None,) * 3
-            links[each.name] = Link(state.state.value == "three-way", *heard, state.down_reason)
-        return NodeView(
-            name,
-            ChainInfo(CHAIN, keys, exists=CHAIN in config.chains),
-            Clock(now.wall, fabric.members[name].wall_offset),
-            system_id=config.system_id,
-            selections={ORIGIN: config.origin, OUTER: config.outer, **own},
-            links=links,
-            ties=frozenset(
-                Tie(t.id.originator, t.origin_key_id, t.live) for t in fabric.ties(name)
-            ),
-        )
+        reports = RiftReports(_Router(fabric, name))
+        uses = rift_uses(config.system_id, config.outer, config.origin, _links(config))
+
+        def state(use):
+            if use.flooded:
+                return reports.of_origin()
+            return reports.of_link(use.name, True) if use.signs else UseState()
+
+        chain = ChainInfo(CHAIN, keys, exists=CHAIN in config.chains)
+        node = NodeView(name, chain, Clock(now.wall, fabric.members[name].wall_offset))
+        return node.reporting(Reported("rift", use, state(use)) for use in uses)
 
     def _commit(self, name, view):
         held = self.keys(name)
@@ -211,21 +212,22 @@ class Simulation:
             return Key(info.id, algorithm, secret, info.send, info.accept, info.revoked)
 
         keys = view.chain.keys.values()
+        written = {place_name(place): each for place, each in view.selections.items()}
         self.fabric.commit(
             name,
             chains={CHAIN: KeyChain.of(CHAIN, map(key, keys))} if view.chain.exists else {},
-            outer=view.selections[OUTER],
-            origin=view.selections[ORIGIN],
+            outer=written["outer"],
+            origin=written["origin"],
             interfaces=tuple(
-                replace(each, outer=view.selections[Place(Purpose.OUTER, each.name)])
+                replace(each, outer=written[f"interface {each.name}"])
                 for each in self.fabric.config(name).interfaces
             ),
         )
-        self._markers[name] = {k.id: k.replaces for k in keys if k.replaces is not None}
+        self.markers[name] = {k.id: k.replaces for k in keys if k.replaces is not None}
         self.commits += 1
 
     def marked(self):
-        return any(self._markers.values())
+        return any(self.markers.values())
 
 
 def refused_pairs(fabric):

@@ -6,6 +6,7 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 
 from keyturn.monitoring.logs import BackgroundHandler, JsonFormatter, TextFormatter
+from keyturn_common.logs import Quoted, event_record
 
 
 def record(message, *arguments):
@@ -23,7 +24,10 @@ def test_a_name_cannot_forge_a_text_line_or_drive_the_terminal():
 
 def test_json_lines_carry_the_fields_of_a_structured_message():
     name = 'eth "1" key-id=9\n'
-    line = JsonFormatter().format(record("state interface=%s key-id=7", json.dumps(name)))
+    message, attributes = event_record("state", {"interface": Quoted(name), "key_id": 7})
+    assert message == f"state interface={json.dumps(name)} key-id=7"
+    vars(event := record(message)).update(attributes)
+    line = JsonFormatter().format(event)
     entry = json.loads(line)
     assert "\n" not in line
     assert (entry["level"], entry["event"]) == ("error", "state")

@@ -2,6 +2,7 @@
 
 import itertools
 import socket
+import struct
 import sys
 import threading
 import time
@@ -14,6 +15,7 @@ from keyturn_datapath.rift.channel import Datagram
 from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.config import InterfaceConfig
 from keyturn_datapath.runtime.network import Network
+from keyturn_datapath.runtime.transfer import _time_and_ttl
 from tests.support.rift_rigs import loopback_link
 
 
@@ -114,3 +116,16 @@ def test_no_other_thread_gets_the_interpreter_between_packets(pair):
         done.set()
         manager.join()
         sys.setswitchinterval(interval)
+
+
+def control(level, kind, data):
+    header = struct.pack("Nii", socket.CMSG_LEN(len(data)), level, kind)
+    return (header + data).ljust(socket.CMSG_SPACE(len(data)), b"\0")
+
+
+def test_control_messages_are_read_by_level_and_type_and_never_past_their_end():
+    time = control(socket.SOL_SOCKET, 35, struct.pack("ll", 7, 8))
+    ttl = control(socket.IPPROTO_IP, socket.IP_TTL, struct.pack("i", 255))
+    other = control(socket.IPPROTO_IP, socket.IP_TOS, struct.pack("i", 1))
+    assert _time_and_ttl(other + ttl + time) == ((7, 8), 255)
+    assert _time_and_ttl(time + other) == _time_and_ttl(time + ttl[:18]) == ((7, 8), 0)

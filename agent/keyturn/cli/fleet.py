@@ -41,7 +41,7 @@ _Workers = Annotated[
 
 def rollover(
     inventory: _Inventory,
-    chain: Annotated[str, typer.Option(metavar="NAME", help="The key chain.")],
+    chain: Annotated[str | None, typer.Option(metavar="NAME", help="The key chain.")] = None,
     dry_run: _DryRun = False,
     at: Annotated[
         str | None,
@@ -59,14 +59,29 @@ def rollover(
     algorithm: Annotated[
         str | None, typer.Option(metavar="NAME", help="By default, that of the key replaced.")
     ] = None,
+    secret_length: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="By default, the most up to 43 that fits every use."),
+    ] = None,
+    everything: Annotated[
+        bool,
+        typer.Option("--all", help="Leave no key as it is, of --chain or else of any chain."),
+    ] = False,
+    create: Annotated[
+        bool, typer.Option("--create", help="Make a chain that no node has.")
+    ] = False,
+    allow_reset: Annotated[
+        bool, typer.Option("--allow-reset", help="Also roll what cannot be rolled without a hit.")
+    ] = False,
     abort: Annotated[
         bool, typer.Option("--abort", help="Withdraw a new key that nobody sends yet.")
     ] = False,
     revoke: Annotated[
-        int | None, typer.Option(metavar="ID", min=0, help="Replace or remove this key only, now.")
+        int | None,
+        typer.Option(metavar="ID", min=0, help="Get rid of this key and its secret, now."),
     ] = None,
     authenticate: Annotated[
-        bool, typer.Option("--authenticate", help="Also sign what RIFT still sends unsigned.")
+        bool, typer.Option("--authenticate", help="Also sign what is still sent unsigned.")
     ] = False,
     overlap: Annotated[
         str,
@@ -83,6 +98,8 @@ def rollover(
 
     Exit status: 0 done, 1 refused before any change, 3 stopped part-way (run it again).
     """
+    if chain is None and not everything:
+        raise typer.BadParameter("Name a key chain, or give --all.", param_hint="--chain")
     when = None if at is None else times.instant(at, "--at")
     margin, patience = times.seconds(overlap, "--overlap"), times.seconds(timeout, "--timeout")
     wait = times.seconds(lock_wait, "--lock-wait")
@@ -92,6 +109,10 @@ def rollover(
             chain,
             secrets=console.secrets(secret_file),
             algorithm=algorithm,
+            secret_length=secret_length,
+            everything=everything,
+            create=create,
+            allow_reset=allow_reset,
             at=when,
             overlap=int(margin),
             revoke=revoke,
@@ -137,7 +158,7 @@ def sync(
             *hosts,
             chain=chain,
             source=source,
-            secrets=console.secrets(secret_file),
+            secrets=console.known_secrets(secret_file),
             dry_run=dry_run,
             timeout=patience,
             confirm=console.confirm if console.interactive and not yes else None,
@@ -152,8 +173,9 @@ def audit(
         str | None, typer.Option(metavar="NAME", help="By default, every key chain.")
     ] = None,
     max_age: Annotated[
-        str, typer.Option(metavar="DAYS", help="Report keys in use that are older than this.")
-    ] = "180d",
+        str | None,
+        typer.Option(metavar="DAYS", help="Report keys that are, or will be, sent for longer."),
+    ] = None,
     horizon: Annotated[
         str, typer.Option(metavar="DAYS", help="Report a last key that expires within this.")
     ] = "30d",
@@ -167,7 +189,7 @@ def audit(
     Exit status: 0 no finding, 1 findings, 2 the inventory or an option is wrong.
     """
     oldest, ahead = (
-        times.seconds(max_age, "--max-age", "d"),
+        None if max_age is None else times.seconds(max_age, "--max-age", "d"),
         times.seconds(horizon, "--horizon", "d"),
     )
     console = Console(as_json, audits=True)

@@ -42,7 +42,7 @@ class Console:
     def fleet(
         self, file: Path, limit: str | None, skip: list[str] | None, workers: int, wait: float
     ) -> Iterator[Fleet]:
-        from keyturn.rollover import Fleet, FleetError, Outcome, Report
+        from keyturn.rollover import Fleet, FleetError, Interrupted, Outcome, Report
 
         with suppress(ValueError, OSError):  # Each node takes a file descriptor.
             _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -53,6 +53,8 @@ class Console:
                 file, limit=limit, skip=skip or (), workers=workers, lock_wait=wait
             ) as fleet:
                 yield fleet
+        except Interrupted as interruption:
+            self.finish(interruption.report)
         except FleetError as error:
             if self._audits:  # Its status 1 means findings.
                 raise Failure(str(error), exit_code=2) from None
@@ -65,6 +67,14 @@ class Console:
 
         self._input_used = file == "-"
         return () if file is None else read_secrets(file)
+
+    def known_secrets(self, file: str | None) -> tuple[Secret, ...]:
+        """Also those that `--secret-out` has moved to the file beside it."""
+        from keyturn.rollover.secret_files import kept_secrets
+        from keyturn.rollover.secret_out import previous_of
+
+        given = self.secrets(file)
+        return (*given, *kept_secrets(previous_of(Path(file)))) if file and file != "-" else given
 
     def progress(self, progress: Progress) -> None:
         from keyturn.rollover.output import progress_line

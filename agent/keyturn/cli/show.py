@@ -16,7 +16,17 @@ if TYPE_CHECKING:
     from keyturn.tools.client import Client
     from keyturn.tools.show import Report
 
-_Topic = Literal["security", "interface", "key-chains", "neighbors", "database", "routes"]
+_Topic = Literal[
+    "uses",
+    "daemons",
+    "statistics",
+    "security",
+    "interface",
+    "key-chains",
+    "neighbors",
+    "database",
+    "routes",
+]
 _USAGE = {
     "interface": "interface NAME security|statistics",
     "key-chains": "key-chains [NAME]",
@@ -36,6 +46,9 @@ def show(
     """Show a running node's keys, counters, neighbors, TIEs or routes.
 
     \b
+    uses                       all that signs, with its key and its peers' keys
+    daemons                    FRR and BIRD, with their uses and neighbors
+    statistics                 traffic and misordered packets, summed
     security                   keys in force, and authentication counters
     interface NAME security    one link's keys, nonces and counters
     interface NAME statistics  its traffic and misordered packets
@@ -59,6 +72,12 @@ def _report(client: "Client", topic: str, words: list[str]) -> "Report":
     from keyturn.tools import show
 
     match topic, *words:
+        case ["uses"]:
+            return show.uses(client)
+        case ["daemons"]:
+            return show.daemons(client)
+        case ["statistics"]:
+            return show.statistics(client)
         case ["security"]:
             return show.security(client)
         case ["interface", name] | ["interface", name, "security"]:

@@ -32,7 +32,9 @@ class _Scrape(Collector):
         chains = list(self.readings.chains())
         yield from _chains(chains, self.readings.now)
         yield from _uses(chains)
-        yield from self.commits.collect()
+        for histogram in self.commits.collect():
+            histogram.samples = [s for s in histogram.samples if not s.name.endswith("_created")]
+            yield histogram
         yield from ProcessCollector(registry=None).collect()
 
 
@@ -111,6 +113,7 @@ def _uses(chains: Sequence[ChainReading]) -> list[Metric]:
     in_sync = gauge("in_sync", "1 if its consumer holds the chain as it is configured.")
     down = gauge("down", "1 if it lacks a peer that it should have.")
     errors = CounterMetricFamily("keyturn_use_errors", "Packets refused.", labels=names)
+    verdict = gauge("verdict", "1 for the node's verdict on a use.", "verdict")
     peer_up = gauge("peer_up", "1 if a peer is live.", "peer")
     peer_key = gauge("peer_key_id", "The key that a peer signs with.", "peer")
     for chain in chains:
@@ -121,10 +124,11 @@ def _uses(chains: Sequence[ChainReading]) -> list[Metric]:
                 (in_sync, labels, use.in_sync),
                 (down, labels, use.is_down),
                 (errors, labels, use.errors),
+                (verdict, [*labels, use.verdict or ""], 1 if use.verdict else None),
             ]
             for peer, is_up, its_key in use.peers:
                 samples += [(peer_up, [*labels, peer], is_up), (peer_key, [*labels, peer], its_key)]
             for family, its_labels, value in samples:
                 if value is not None:
                     family.add_metric(its_labels, value)
-    return [key_id, in_sync, down, errors, peer_up, peer_key]
+    return [key_id, in_sync, down, errors, verdict, peer_up, peer_key]

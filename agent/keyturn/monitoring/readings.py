@@ -8,7 +8,7 @@ from typing import Any
 
 from keyturn.engine.schema import SchemaNode
 from keyturn.engine.view import Cursor, View
-from keyturn_datapath.keychain import parse_time
+from keyturn_datapath.keychain import LONG_AGO, parse_time
 
 _OWN = "keyturn-key-chain:"
 
@@ -21,6 +21,7 @@ class UseReading:
     by_lifetime: bool
     in_sync: bool | None
     is_down: bool
+    verdict: str | None
     errors: int | None
     peers: list[tuple[str, bool | None, int | None]]
     """Each one's name, whether it is up, and the key that it signs with."""
@@ -77,6 +78,7 @@ def _use(use: Cursor) -> UseReading:
         by_lifetime=bool(_value(use, "by-lifetime")),
         in_sync=_value(use, "in-sync"),
         is_down=_value(use, "down-reason") is not None,
+        verdict=_value(use, "verdict"),
         errors=_value(use, "errors"),
         peers=[(_key(p), _value(p, "up"), _value(p, "key-id")) for p in _all(use, "peer")],
     )
@@ -146,7 +148,8 @@ class Readings:
         start = _value(key, "lifetime/send-accept-lifetime/start-date-time")
         start = start or _value(key, "lifetime/send-lifetime/start-date-time")
         end = _value(key, "lifetime/send-accept-lifetime/end-date-time")
-        if start != (end or _value(key, "lifetime/send-lifetime/end-date-time")):
+        end = end or _value(key, "lifetime/send-lifetime/end-date-time")
+        if start and start != end and parse_time(start) != LONG_AGO:
             texts.append(start)
         if not any(texts):
             texts = [_value(chain, "last-modified-timestamp")]

@@ -40,7 +40,7 @@ def rift_uses(
     for name, own in links.items():
         selections = default, _written(own, OUTER, name)
         yield Use(name, resolve(outer, own).key_chain, OUTER, OUTER_LIMITS, names, selections)
-    if outer.key_chain is not None and KeySelection() not in links.values():
+    if KeySelection() not in links.values():
         name = unlike_links("default")
         yield Use(name, outer.key_chain, OUTER, OUTER_LIMITS, names, (default,), signs=False)
     name, written = unlike_links("origin"), (_written(origin, ORIGIN),)

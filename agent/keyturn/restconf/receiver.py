@@ -32,13 +32,16 @@ class Receiver:
         self._overflowed = True
         self._feed.cancel()
 
+    def leave(self) -> None:
+        if self._feed.sink in (None, self._outbox):
+            self._feed.cancel()
+
     async def events(self, request: Exchange, authenticator: Authenticator) -> AsyncIterator[bytes]:
         """Start the feed and yield the body in parts. The feed ends when the body does."""
         if self._feed.sink:  # Another request for the same subscription came first.
             return
         try:
             self._feed.start(self._outbox)
-            request.connection.on_lost = self._feed.cancel
             while not request.connection.is_lost and (part := await self._next()):
                 # A stream outlasts its login, and must not outlast the user or the password.
                 await log_in(authenticator, request)

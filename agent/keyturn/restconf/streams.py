@@ -68,8 +68,11 @@ class Streams:
         else:
             feed = self._subscribe(request)
         receiver = Receiver(self._schema, self._limits, feed, Encoding(resource[2] or XML))
-        body = receiver.events(request, self._authenticator) if request.method == "GET" else ()
-        return StreamingResponse(body, headers={"content-type": _EVENT_STREAM})
+        headers = {"content-type": _EVENT_STREAM}
+        if request.method == "HEAD":
+            return StreamingResponse((), headers=headers)
+        request.connection.on_lost = receiver.leave
+        return StreamingResponse(receiver.events(request, self._authenticator), headers=headers)
 
     def _subscribe(self, request: Exchange) -> Feed:
         parameters = parse_query(request.query, ("filter", "start-time", "stop-time"))

@@ -6,10 +6,10 @@ from keyturn.rollover.fleet import Fleet
 from keyturn.rollover.inventory.hosts import Host
 from keyturn.rollover.inventory.reader import read_inventory
 from keyturn.rollover.model import ChainInfo, KeyInfo
+from keyturn.rollover.planning.phases import Phase
 from keyturn.rollover.planning.plan import Change, Plan
-from keyturn.rollover.planning.steps import Phase
 from keyturn.rollover.report import NewKey, Outcome, Report
-from keyturn.rollover.run import Progress
+from keyturn.rollover.run import Interrupted, Progress
 from keyturn.rollover.secret_files import make_secret, read_secrets
 from keyturn_datapath.keychain import Lifetime, Secret
 
@@ -22,6 +22,7 @@ __all__ = [
     "Fleet",
     "FleetError",
     "Host",
+    "Interrupted",
     "KeyInfo",
     "Lifetime",
     "NewKey",

@@ -35,3 +35,7 @@ def listed(items: Iterable[object]) -> str:
     names = [str(item) for item in items]
     more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
     return ", ".join(names[:_NAMED]) + more
+
+
+class UnknownModel(NodeError):
+    """The server answers, but keeps its key chains in a model that no driver knows."""

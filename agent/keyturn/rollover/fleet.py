@@ -1,13 +1,15 @@
 """The Python API, which the commands use."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Self
 
 from keyturn.rollover import rolling, syncing
-from keyturn.rollover.auditing.audit import DEFAULT_HORIZON, DEFAULT_MAX_AGE, audit
+from keyturn.rollover.auditing.audit import DEFAULT_HORIZON, audit
 from keyturn.rollover.auditing.findings import Audit
+from keyturn.rollover.drivers.driver import Driver
 from keyturn.rollover.errors import FleetError, listed, refuse_if
 from keyturn.rollover.inventory.hosts import Host
 from keyturn.rollover.inventory.patterns import select
@@ -18,6 +20,7 @@ from keyturn.rollover.planning.job import DEFAULT_OVERLAP, Request
 from keyturn.rollover.planning.plan import Plan
 from keyturn.rollover.report import Outcome, Report
 from keyturn.rollover.run import DEFAULT_TIMEOUT, Run, Watcher
+from keyturn.rollover.stores.store import SecretStore
 from keyturn_datapath.keychain import Secret
 
 DEFAULT_WORKERS = 32
@@ -35,6 +38,7 @@ class Fleet:
         skipped: Iterable[str] = (),
         workers: int = DEFAULT_WORKERS,
         lock_wait: float = DEFAULT_LOCK_WAIT,
+        drivers: Sequence[type[Driver]] = (),
     ) -> None:
         self.skipped = tuple(skipped)
         self.hosts = tuple(host for host in hosts if host.name not in self.skipped)
@@ -46,7 +50,7 @@ class Fleet:
                 if (first := seen.setdefault(mark, host)) is not host:
                     raise FleetError(f"{first.name} and {host.name} are the same host.")
         self._limited = False
-        self._nodes = NetconfNodes(self.hosts, workers, lock_wait)
+        self._nodes = NetconfNodes(self.hosts, workers, lock_wait, drivers)
 
     @classmethod
     def from_inventory(
@@ -57,12 +61,13 @@ class Fleet:
         skip: Iterable[str] = (),
         workers: int = DEFAULT_WORKERS,
         lock_wait: float = DEFAULT_LOCK_WAIT,
+        drivers: Sequence[type[Driver]] = (),
     ) -> Self:
         """`limit` and each of `skip` are Ansible patterns. Raises FleetError."""
         hosts = read_inventory(file)
         skipped = dict.fromkeys(host.name for pattern in skip for host in select(hosts, pattern))
         chosen = hosts if limit is None else select(hosts, limit)
-        fleet = cls(chosen, skipped=skipped, workers=workers, lock_wait=lock_wait)
+        fleet = cls(chosen, skipped=skipped, workers=workers, lock_wait=lock_wait, drivers=drivers)
         fleet._limited = len(chosen) < len(hosts) and not skipped
         return fleet
 
@@ -82,7 +87,7 @@ class Fleet:
 
     def rollover(
         self,
-        chain: str,
+        chain: str | None,
         *,
         secrets: Sequence[Secret] = (),
         algorithm: str | None = None,
@@ -96,8 +101,16 @@ class Fleet:
         timeout: float = DEFAULT_TIMEOUT,
         confirm: Callable[[Plan], bool] | None = None,
         watcher: Watcher | None = None,
+        secret_length: int | None = None,
+        allow_reset: bool = False,
+        create: bool = False,
+        store: SecretStore | None = None,
+        everything: bool = False,
     ) -> Report:
-        """Replace every key of a chain that is being sent. The report tells of any failure."""
+        """Replace every key of a chain that is being sent. The report tells of any failure.
+
+        With `everything`, no key of the chain stays, or of any chain if `chain` is None.
+        """
         run = self._run(watcher, timeout)
         out = None if secret_out is None else Path(secret_out)
 
@@ -106,7 +119,7 @@ class Fleet:
                 raise FleetError("The time of the switch needs a time zone.")
             when = None if at is None else float(int(at.timestamp()))
             request = Request(
-                chain,
+                chain or "",
                 tuple(secrets),
                 algorithm,
                 when,
@@ -115,12 +128,26 @@ class Fleet:
                 revoke,
                 authenticate,
                 self._limited,
+                secret_length,
+                allow_reset,
+                create,
+                everything=everything,
             )
             if failures := self._nodes.connect():
                 refuse_if(
                     [*failures, _SKIP_ADVICE] if len(failures) < len(self.hosts) else failures
                 )
-            return rolling.roll(run, request, rolling.Options(dry_run, confirm, out, self.skipped))
+            options = rolling.Options(dry_run, confirm, out, self.skipped, store)
+            if revoke is None and not (everything and chain is None):
+                return rolling.roll(run, request, options)
+            fleets, unread = self._nodes.survey(None)
+            refuse_if(unread)
+            if revoke is not None:
+                return rolling.revoke(run, fleets, request, options)
+            if secrets:
+                raise FleetError("Each chain gets secrets of its own, so none can be given.")
+            chains = [replace(request, chain=each.chain_name) for each in fleets if each.key_ids]
+            return rolling.roll_several(run, fleets, chains, options)
 
         return run.report(work)
 
@@ -134,6 +161,7 @@ class Fleet:
         timeout: float = DEFAULT_TIMEOUT,
         confirm: Callable[[Plan], bool] | None = None,
         watcher: Watcher | None = None,
+        store: SecretStore | None = None,
     ) -> Report:
         """Bring hosts up to one chain of the other nodes, or to each that most of them have."""
         run = self._run(watcher, timeout)
@@ -150,7 +178,7 @@ class Fleet:
             run.notes += (f"Left out {failure}" for failure in failures)
             fleets = [] if chain else self._nodes.survey(None)[0]
             chains = (chain,) if chain else syncing.shared_chains(fleets, hosts, source)
-            request = syncing.SyncRequest(hosts, chains, source, tuple(secrets))
+            request = syncing.SyncRequest(hosts, chains, source, tuple(secrets), store)
             return syncing.sync(run, request, dry_run, confirm)
 
         return run.report(work)
@@ -159,14 +187,14 @@ class Fleet:
         self,
         chain: str | None = None,
         *,
-        max_age: float = DEFAULT_MAX_AGE,
+        max_age: float | None = None,
         horizon: float = DEFAULT_HORIZON,
     ) -> Audit:
         """Check one chain or all. Times are in seconds. Raises FleetError for an unknown chain."""
         failures = self._nodes.connect()
         fleets, unread = self._nodes.survey(chain)
-        result = audit(fleets, [*failures, *unread], max_age, horizon)
-        if chain is not None and fleets and not result.chains:
+        result = audit(fleets, [*failures, *unread], max_age, horizon, every_chain=chain is None)
+        if chain is not None and fleets and not (result.chains or failures or unread):
             raise FleetError(f"No node has a key chain {chain!r}. Check the name.")
         return result
 

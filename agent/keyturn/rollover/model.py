@@ -1,21 +1,31 @@
-"""A node as the fleet tools see it: one chain, what uses it, and what neighbors sign with."""
+"""A node as the fleet tools see it: one chain, what uses it, and what peers sign with."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from keyturn_datapath import keychain
 from keyturn_datapath.keychain import (
     ALWAYS,
+    NEVER,
+    ActiveKey,
     Algorithm,
+    Effective,
+    ForeignAlgorithm,
     Key,
     KeyChain,
+    KeySelection,
     LastKeyExpiry,
     Lifetime,
+    Limits,
+    PathStep,
     Secret,
+    UseState,
+    resolve,
+    send_schedule,
 )
-from keyturn_datapath.rift.config import KeySelection, Purpose
-from keyturn_datapath.rift.selection import Effective, resolve
 
 ALGORITHMS = {algorithm.value: algorithm for algorithm in Algorithm}
 #: The algorithms that only keyturn's own module defines.
@@ -30,7 +40,7 @@ class KeyInfo:
     """A key as a node reports it. Keys are equal when their settings and check values are."""
 
     id: int
-    #: The name of the identity, or `{namespace}name` for one of another vendor.
+    #: The name of the identity, or `{namespace}name` for one of another vendor. May be empty.
     algorithm: str
     send: Lifetime = ALWAYS
     accept: Lifetime = ALWAYS
@@ -43,6 +53,11 @@ class KeyInfo:
     #: In place of `secret`, from a node with aes-key-wrap enabled.
     wrapped: Secret | None = field(default=None, compare=False)
     first_sent: float | None = field(default=None, compare=False)
+
+    @property
+    def as_key(self) -> Key:
+        algorithm = ALGORITHMS.get(self.algorithm) or ForeignAlgorithm(self.algorithm)
+        return Key(self.id, algorithm, self.secret, self.send, self.accept, self.revoked)
 
     def signs_like(self, other: "KeyInfo") -> bool:
         """False only if the algorithms or the secrets are known to differ."""
@@ -60,7 +75,7 @@ class ChainInfo:
     #: Without the markers that a server with no `replaces` keeps there.
     description: str = ""
     last_modified: float | None = field(default=None, compare=False)
-    #: The key that the node says its lifetimes choose.
+    #: The key that the node itself says its lifetimes choose.
     last_sent: int | None = field(default=None, compare=False)
 
     @cached_property
@@ -71,6 +86,12 @@ class ChainInfo:
             for key in self.keys.values()
         )
         return KeyChain.of(self.name, keys, self.accept_tolerance, self.last_key_expiry)
+
+    @cached_property
+    def sent_until(self) -> Mapping[int, float]:
+        """For each key that lifetimes ever choose, when they do so for the last time."""
+        periods = send_schedule(self.schedule, self.last_sent)
+        return {period.key.id: period.end for period in periods if period.key}
 
     def with_keys(self, keys: Iterable[KeyInfo]) -> "ChainInfo":
         changed = {key.id: key for key in keys}
@@ -85,34 +106,14 @@ def _algorithm(key: KeyInfo) -> Algorithm:
     return ALGORITHMS.get(key.algorithm, Algorithm.HMAC_SHA_256)
 
 
-class Place(NamedTuple):
-    """Where a key selection is written."""
-
-    purpose: Purpose
-    interface: str | None = None
-
-    def __str__(self) -> str:
-        return self.purpose.value if self.interface is None else f"interface {self.interface}"
+Place = tuple[PathStep, ...]
+"""Where a key selection is written."""
 
 
-ORIGIN, OUTER = Place(Purpose.ORIGIN), Place(Purpose.OUTER)
-
-
-@dataclass(frozen=True, slots=True)
-class Link:
-    three_way: bool = False
-    #: The system id of the other end, once it is heard.
-    neighbor: int | None = None
-    neighbor_name: str | None = None
-    neighbor_key: int | None = None
-    #: Why it is not three-way, where the node can tell.
-    down_reason: str | None = None
-
-
-class Tie(NamedTuple):
-    originator: int
-    key_id: int
-    live: bool
+def place_name(place: Place) -> str:
+    if entries := [step for step in place if step.keys]:
+        return " ".join([entries[-1].name, *(value for _, value in entries[-1].keys)])
+    return place[-1].name.removesuffix("-authentication")
 
 
 @dataclass(frozen=True, slots=True)
@@ -125,23 +126,77 @@ class Clock:
     #: False if the node tells no time, and `reading` is this machine's.
     known: bool = True
 
+    @classmethod
+    def of(cls, shown: float, before: float, after: float) -> "Clock":
+        """From what a node showed between two readings of this machine's clock."""
+        cut_off = 1.0 if float(shown).is_integer() else 0.0
+        return cls(shown, shown + (cut_off - before - after) / 2, (after - before + cut_off) / 2)
+
 
 @dataclass(frozen=True, slots=True)
 class Abilities:
-    #: The server has keyturn's modules.
+    #: The server has keyturn's modules, and so reports its uses.
     native: bool = True
     independent_lifetimes: bool = True
     wraps_keys: bool = False
+    #: What any key on the server must keep to.
+    limits: Limits | None = None
+    #: A key has a start and no end, and no accept lifetime of its own.
+    start_only: bool = False
+    #: If not 0, a key is accepted only near its start, so all must get a start or none. A change
+    #: that is not confirmed within this many seconds is undone.
+    confirm_timeout: int = 0
+    manages_daemons: bool = False
+    #: What cannot be verified there, as the ends of sentences.
+    doubts: tuple[str, ...] = ()
+
+
+class Reported(NamedTuple):
+    consumer: str
+    use: keychain.Use
+    state: UseState
 
 
 @dataclass(frozen=True, slots=True)
 class Use:
-    """One selection of a node, with inheritance applied."""
+    """One use of a node, with the selection that a view of the node gives it."""
 
-    place: Place
+    consumer: str
+    name: str
+    purpose: str
+    limits: Limits
+    local_names: tuple[str, ...]
+    flooded: bool
+    #: Its own is the last. It inherits from the one before.
+    places: tuple[Place, ...]
+    has_accept_list: bool
+    #: It stands for a selection that others inherit, and has no packets of its own.
+    is_default: bool
+    state: UseState
     selection: Effective
-    #: False for a node's outer selection that every interface overrides.
-    signs: bool
+    #: False for a default that every heir overrides.
+    signs: bool = True
+
+    def __str__(self) -> str:
+        return f"{self.consumer} {self.name}"
+
+    @property
+    def is_unsigned(self) -> bool:
+        return self.selection.active_key is ActiveKey.NONE
+
+    @property
+    def mixes_unsigned(self) -> bool:
+        """Whether it can accept unsigned packets beside signed ones, which id 0 stands for."""
+        return self.has_accept_list and not self.limits.allows_id(0)
+
+    @property
+    def accepts_by_lifetime(self) -> bool:
+        return self.selection.by_lifetime or not self.has_accept_list
+
+    def heard(self) -> Iterator[tuple[int, str]]:
+        """Each key that others sign with, and the name of one who does."""
+        yield from ((key.key_id, key.signer) for key in self.state.relayed_keys)
+        yield from ((p.key_id, p.name) for p in self.state.peers if p.up and p.key_id is not None)
 
 
 @dataclass(frozen=True)
@@ -152,28 +207,60 @@ class NodeView:
     chain: ChainInfo
     clock: Clock
     abilities: Abilities = Abilities()
-    #: None where RIFT does not run.
-    system_id: int | None = None
+    #: Every use of the node, whichever chain it names.
+    reports: tuple[Reported, ...] = ()
     selections: Mapping[Place, KeySelection] = field(default_factory=dict)
-    links: Mapping[str, Link] = field(default_factory=dict)
-    ties: frozenset[Tie] = frozenset()
+    #: What peers call a node that reports no uses.
+    peer_names: tuple[str, ...] = ()
+
+    def reporting(self, reports: Iterable[Reported]) -> "NodeView":
+        found = tuple(reports)
+        uses = sorted((each.use for each in found), key=lambda use: not use.flooded)
+        written = {each.path: each.selection for use in uses for each in use.selections}
+        return replace(self, reports=found, selections=written)
 
     @cached_property
-    def all_uses(self) -> Mapping[Place, Use]:
-        """Every RIFT selection of the node, whichever chain it names."""
-        own = [each for place, each in self.selections.items() if place.interface is not None]
-        inherited = not own or any(e.key_chain is None and e.active_key is None for e in own)
-        return {
-            place: Use(place, resolve(each), place == ORIGIN or inherited)
-            if place.interface is None
-            else Use(place, resolve(self.selections[OUTER], each), True)
-            for place, each in self.selections.items()
-        }
+    def all_uses(self) -> list[Use]:
+        uses = [self._use(*each) for each in self.reports]
+        heirs = defaultdict(list)
+        for use in uses:
+            if use.places[1:]:
+                heirs[use.places[0]].append(use)
+        uses = [use for use in uses if not (use.is_default and use.places[0] in heirs)]
+        for place, its in heirs.items():
+            own = (self.selections[heir.places[-1]] for heir in its)
+            default = replace(
+                its[0],
+                name=place_name(place),
+                places=(place,),
+                is_default=True,
+                state=UseState(),
+                selection=resolve(self.selections[place]),
+                signs=any(each.key_chain is None and each.active_key is None for each in own),
+            )
+            uses.insert(0, default)
+        return uses
 
-    @property
+    def _use(self, consumer: str, use: keychain.Use, state: UseState) -> Use:
+        places = tuple(each.path for each in use.selections)
+        return Use(
+            consumer,
+            use.name,
+            use.purpose,
+            use.limits,
+            use.local_names,
+            use.flooded,
+            places,
+            bool(places) and use.selections[-1].has_accept_list,
+            bool(places) and not use.signs,
+            state,
+            resolve(*(self.selections[place] for place in places)) if places else use.selection,
+        )
+
+    @cached_property
     def uses(self) -> list[Use]:
-        """The selections that are bound to this chain."""
-        return [u for u in self.all_uses.values() if u.selection.key_chain == self.chain.name]
+        """Those that are bound to this chain."""
+        return [use for use in self.all_uses if use.selection.key_chain == self.chain.name]
 
     def key_for(self, use: Use) -> int | None:
         """The key that a use sends, or would but for a revocation or an expiry. 0 is unsigned."""
@@ -188,82 +275,24 @@ class NodeView:
         key = chain.select(self.clock.reading, self.chain.last_sent).send
         return key.id if key else None
 
-    def heard(self) -> dict[int, str]:
+    def heard(self, unsigned: bool = False) -> dict[int, str]:
         """The ids that others sign with and this node checks against this chain, and who does."""
-        found: dict[int, str] = {}
-        for place in (use.place for use in self.uses):
-            link = self.links.get(place.interface or "")
-            if place == ORIGIN:
-                live = (tie for tie in self.ties if tie.live)
-                found |= {tie.key_id: f"a TIE of system id {tie.originator}" for tie in live}
-            elif link and link.three_way and link.neighbor_key is not None:
-                found[link.neighbor_key] = f"the neighbor on {place.interface}"
-        return found
+        return {
+            key_id: f"a TIE of system id {who}" if use.flooded else f"the neighbor on {use.name}"
+            for use in self.uses
+            for key_id, who in use.heard()
+            if key_id or unsigned or not use.mixes_unsigned
+        }
 
     def configured_like(self, other: "NodeView") -> bool:
         return self.chain == other.chain and self.selections == other.selections
 
-
-@dataclass(frozen=True)
-class FleetView:
-    """Every node's view of one chain."""
-
-    nodes: tuple[NodeView, ...]
-
-    @property
-    def chain_name(self) -> str:
-        return self.nodes[0].chain.name
-
-    @cached_property
-    def by_system_id(self) -> Mapping[int | None, NodeView]:
-        return {node.system_id: node for node in self.nodes if node.system_id is not None}
-
-    @cached_property
-    def key_ids(self) -> frozenset[int]:
-        return frozenset(key_id for node in self.nodes for key_id in node.chain.keys)
-
-    @cached_property
-    def bound(self) -> bool:
-        """Whether RIFT uses the chain anywhere."""
-        return any(node.uses for node in self.nodes)
-
-    def follows_lifetimes(self, node: NodeView) -> bool:
-        """Whether lifetimes matter on a node. Where its users are not known, they do."""
-        if not node.abilities.native or not self.bound:
-            return True
-        return any(use.signs and use.selection.by_lifetime for use in node.uses)
-
-    def sent_by(self, node: NodeView) -> set[int]:
-        """The ids of the chain's keys that a node sends."""
-        sent = {node.key_for(use) for use in node.uses if use.signs} - {0}
-        if self.follows_lifetimes(node):
-            sent.add(node.timed_key)
-        return {key_id for key_id in sent if key_id is not None}
-
-    @cached_property
-    def sent(self) -> frozenset[int]:
-        return frozenset(key_id for node in self.nodes for key_id in self.sent_by(node))
-
-    @cached_property
-    def timed_keys(self) -> frozenset[int | None]:
-        """What lifetimes choose, on the nodes that follow them. None stands for no key."""
-        return frozenset(node.timed_key for node in self.nodes if self.follows_lifetimes(node))
-
-    def copies(self, key_id: int) -> list[KeyInfo]:
-        return [node.chain.keys[key_id] for node in self.nodes if key_id in node.chain.keys]
-
-    def facing(self, node: NodeView, link: Link) -> list[Use]:
-        """The far end of a link. With parallel links, the far ends of them all."""
-        peer = self.by_system_id.get(link.neighbor)
-        if peer is None:
-            return []
-        back = (name for name, each in peer.links.items() if each.neighbor == node.system_id)
-        return [peer.all_uses[Place(Purpose.OUTER, name)] for name in back]
-
-    def skew(self) -> tuple[float, str, str]:
-        """The least that the clocks are sure to differ by, with the slowest and fastest node."""
-        known = [node for node in self.nodes if node.clock.known] or self.nodes[:1]
-        slow = min(known, key=lambda node: node.clock.offset + node.clock.error)
-        fast = max(known, key=lambda node: node.clock.offset - node.clock.error)
-        apart = fast.clock.offset - fast.clock.error - slow.clock.offset - slow.clock.error
-        return max(apart, 0.0), slow.name, fast.name
+    def expressible(self) -> "NodeView":
+        """Return this view without what its server has no way to hold."""
+        if not self.abilities.start_only:
+            return self
+        keys = (
+            replace(key, send=NEVER if key.send.never else Lifetime(key.send.start), accept=ALWAYS)
+            for key in self.chain.keys.values()
+        )
+        return replace(self, chain=self.chain.with_keys(keys))

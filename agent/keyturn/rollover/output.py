@@ -66,7 +66,8 @@ def audit_lines(audit: Audit) -> Iterator[str]:
         yield f"  {finding.advice}"
     yield from (f"Note: {note}" for note in audit.notes)
     count = len(audit.findings)
-    found = {0: "No findings", 1: "1 finding"}.get(count, f"{count} findings")
+    clear = "No findings in what could be checked" if audit.notes else "No findings"
+    found = {0: clear, 1: "1 finding"}.get(count, f"{count} findings")
     yield f"{found}. Nodes read: {len(audit.nodes)}. Key chains: {listed(audit.chains) or 'none'}."
 
 

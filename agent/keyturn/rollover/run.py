@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from keyturn.rollover.errors import FleetError, NodeError, refuse_if
-from keyturn.rollover.model import FleetView, NodeView
-from keyturn.rollover.planning.plan import Change, Plan, describe
-from keyturn.rollover.planning.steps import Edit, Gate, Phase, Step
+from keyturn.rollover.fleet_view import FleetView
+from keyturn.rollover.model import NodeView
+from keyturn.rollover.planning import checks
+from keyturn.rollover.planning.phases import Edit, Gate, Later, Phase, Step, Trial
+from keyturn.rollover.planning.plan import Change, Plan
+from keyturn.rollover.planning.wording import describe
 from keyturn.rollover.report import NewKey, Outcome, Report
 
 #: A node as it is, and as it is to be.
@@ -25,6 +28,14 @@ class _Declined(FleetError):
     """Some nodes refused an edit for its content, and the others made it."""
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the report of the run that it ended."""
+
+    def __init__(self, report: Report) -> None:
+        super().__init__()
+        self.report = report
+
+
 class Nodes(Protocol):
     """The nodes of a run. A method that does not return errors raises FleetError."""
 
@@ -35,8 +46,13 @@ class Nodes(Protocol):
     def rehearse(self, edits: Edits) -> None:
         """Have the nodes that can do so test edits without making them."""
 
-    def write(self, edits: Edits, done: Callable[[str, NodeError | None], None]) -> None:
-        """Make the edits. `done` hears of each, one at a time but from any thread."""
+    def write(
+        self, edits: Edits, done: Callable[[str, NodeError | None], None], confirmed: bool = False
+    ) -> None:
+        """Make the edits. `done` hears of each, one at a time."""
+
+    def confirm(self, names: Collection[str]) -> None:
+        """Keep what was written as `confirmed`."""
 
     def save(self, names: Collection[str]) -> None:
         """Copy running to startup, on the nodes that have one."""
@@ -67,8 +83,16 @@ class Run:
     plan: Plan | None = None
     keys: list[NewKey] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    #: If set, the other nodes are no part of the work in hand.
+    members: Collection[str] | None = None
     _applied: list[Change] = field(default_factory=list)
     _touched: bool = False
+
+    def read(self, chain: str, secrets: bool = False) -> FleetView:
+        fleet, members = self.nodes.read(chain, secrets), self.members
+        if members is None:
+            return fleet
+        return FleetView(tuple(node for node in fleet.nodes if node.name in members))
 
     def tell(self, phase: Phase, node: str | None, text: str) -> None:
         if self.watcher:
@@ -76,12 +100,15 @@ class Run:
 
     def report(self, work: Callable[[], Outcome]) -> Report:
         started = self.nodes.now()
-        errors: tuple[str, ...] = ()
         try:
-            outcome = work()
-        except (FleetError, KeyboardInterrupt) as error:
-            errors = error.reasons if isinstance(error, FleetError) else ("Interrupted.",)
-            outcome = Outcome.STOPPED if self._touched else Outcome.REFUSED
+            return self._report(work(), (), started)
+        except FleetError as error:
+            return self._report(None, error.reasons, started)
+        except KeyboardInterrupt:
+            raise Interrupted(self._report(None, ("Interrupted.",), started)) from None
+
+    def _report(self, outcome: Outcome | None, errors: tuple[str, ...], started: float) -> Report:
+        outcome = outcome or (Outcome.STOPPED if self._touched else Outcome.REFUSED)
         notes = (*(self.plan.notes if self.plan else ()), *self.notes)
         keys = () if outcome is Outcome.REFUSED else tuple(self.keys)
         seconds = round(self.nodes.now() - started, 3)
@@ -94,13 +121,51 @@ class Run:
 
     def perform(self, steps: Sequence[Step], fleet: FleetView) -> FleetView:
         """Take the steps from a fresh view of the fleet, and return one."""
-        gate = None
+        gate, first = None, fleet
         for step in steps:
             if isinstance(step, Gate):
                 fleet = self._pass(step, fleet)
+                if step.phase is Phase.VERIFY_SWITCHED:
+                    fleet = self._outwait_the_unseen(first, fleet)
+                self.tell(step.phase, None, "passed")
+            elif isinstance(step, Later):
+                fleet = self.perform(step.steps(fleet), fleet)
+            elif isinstance(step, Trial):
+                fleet = self._try(step, fleet)
             else:
                 fleet = self._edit_behind(gate, step, fleet)
+                # No phase ends before every consumer has what its node has.
+                fleet = self._pass(Gate(step.phase, lambda _: iter(()), patient=True), fleet)
             gate = step if isinstance(step, Gate) and step.patient else None
+        return fleet
+
+    def _outwait_the_unseen(self, first: FleetView, fleet: FleetView) -> FleetView:
+        """Where a peer's key cannot be seen, its staying up for a hold time is all the proof."""
+        states = (use.state for node in fleet.nodes for use in node.uses)
+        waits = [each.hold_time or BLIND_WAIT for each in states if not each.sees_peer_keys]
+        waits += (BLIND_WAIT for node in fleet.nodes if not node.abilities.native)
+        if not waits:
+            return fleet
+        self.nodes.sleep(max(waits))
+        if not any(node.uses for node in fleet.nodes):
+            return fleet
+        stays = Gate(Phase.VERIFY_SWITCHED, lambda now: checks.harm(first, now, False), True)
+        return self._pass(stays, self.read(fleet.chain_name))
+
+    def _try(self, trial: Trial, before: FleetView) -> FleetView:
+        holds = [use.state.hold_time or 0 for node in before.nodes for use in node.uses]
+        try:
+            fleet = self.perform(trial.steps, before)
+            end = self.nodes.now() + max([BLIND_WAIT, *holds]) + 1 + before.skew()[0]
+            while self.nodes.now() < end:
+                self.nodes.sleep(_LONGEST_POLL)
+                refuse_if(checks.harm(before, fleet := self.read(fleet.chain_name), True))
+        except FleetError as trouble:
+            self.perform(trial.undo, self.read(before.chain_name))
+            self.keys.clear()
+            undone = "The canary met trouble, so it was switched back and the key withdrawn."
+            raise FleetError(*trouble.reasons, undone) from None
+        self.tell(Phase.CANARY, None, "passed")
         return fleet
 
     def _edit_behind(self, gate: Gate | None, step: Edit, fleet: FleetView) -> FleetView:
@@ -111,7 +176,7 @@ class Run:
             except _Declined:
                 if gate is None:
                     raise
-                fleet = self._pass(gate, self.nodes.read(fleet.chain_name))
+                fleet = self._pass(gate, self.read(fleet.chain_name))
         return self._edit(step, fleet)
 
     def _edit(self, step: Edit, fleet: FleetView) -> FleetView:
@@ -130,21 +195,23 @@ class Run:
                 self._applied.append(change)
                 self.tell(step.phase, name, "; ".join(change.actions))
 
-        self.nodes.write(edits, done)
+        self.nodes.write(edits, done, step.confirmed)
         self._touched = touched or sum(bool(each.tag) for each in failures) < len(edits)
-        if any(each.tag != "invalid-value" for each in failures):
+        if step.confirmed or any(each.tag != "invalid-value" for each in failures):
             refuse_if(failures)
+        if step.confirmed:
+            self.nodes.confirm(edits)
         self.nodes.save(edits.keys() - {each.node for each in failures})
         if failures:
             raise _Declined(*map(str, failures))
-        return self.nodes.read(fleet.chain_name)
+        return self.read(fleet.chain_name)
 
     def _pass(self, gate: Gate, fleet: FleetView) -> FleetView:
-        patience = self.timeout + fleet.skew()[0] if gate.patient else 0
-        pause, waited = _FIRST_POLL, False
-        deadline = self.nodes.now() + patience
-        while objections := list(gate.objections(fleet)):
-            if self.nodes.now() >= deadline:
+        pause, waited, began = _FIRST_POLL, False, self.nodes.now()
+        while objections := [*checks.out_of_sync(fleet), *gate.objections(fleet)]:
+            is_patient = gate.patient or any(checks.out_of_sync(fleet))
+            patience = self.timeout + fleet.skew()[0] + fleet.lead if is_patient else 0
+            if self.nodes.now() >= began + patience:
                 after = f" after {patience:.0f} s" if patience else ""
                 raise FleetError(*objections, f"Gave up in phase {gate.phase}{after}.")
             if pause == _LONGEST_POLL and not waited:
@@ -152,10 +219,7 @@ class Run:
                 waited = True
             self.nodes.sleep(pause)
             pause = min(2 * pause, _LONGEST_POLL)
-            fleet = self.nodes.read(fleet.chain_name)
-        if gate.phase is Phase.VERIFY_SWITCHED and not all(n.abilities.native for n in fleet.nodes):
-            self.nodes.sleep(BLIND_WAIT)
-        self.tell(gate.phase, None, "passed")
+            fleet = self.read(fleet.chain_name)
         return fleet
 
 

@@ -1,24 +1,25 @@
 """Making secrets, and the files that hold them: one secret a line."""
 
-import os
+import re
 import secrets
 import sys
-from collections.abc import Sequence
+import unicodedata
 from pathlib import Path
 
+from keyturn.platforms.secrets import USUAL_LENGTH
 from keyturn.rollover.errors import FleetError
-from keyturn.rollover.inventory.text import decode
-from keyturn.security.files import DirectoryError, read_file, write_file
+from keyturn_common.files import UnreadableFile, decode, read_bytes, read_stream
 from keyturn_datapath.keychain import Secret
 
 _HEX = "hex:"
+_COMMENT = re.compile(r"\s*#+(\s|$)")
 _LARGEST_FILE = 1 << 20
 
 
-def make_secret() -> Secret:
-    """256 random bits or so, in letters and digits, which every router's syntax can hold."""
+def make_secret(length: int = USUAL_LENGTH) -> Secret:
+    """Random letters and digits, which every router's syntax can hold. 43 are about 256 bits."""
     alphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789"
-    return Secret("".join(secrets.choice(alphabet) for _ in range(43)).encode())
+    return Secret("".join(secrets.choice(alphabet) for _ in range(length)).encode())
 
 
 def as_text(secret: Secret) -> str | None:
@@ -33,70 +34,69 @@ def as_text(secret: Secret) -> str | None:
 def read_secrets(file: Path | str) -> tuple[Secret, ...]:
     """Read a file of secrets, or standard input for `-`. Raises FleetError."""
     name = "standard input" if str(file) == "-" else str(file)
-    try:
-        if str(file) == "-":
-            content = sys.stdin.buffer.read(_LARGEST_FILE)
-        else:
-            content = read_file(Path(file), "the secret file", _LARGEST_FILE)
-    except DirectoryError as error:
-        raise FleetError(f"{error}.") from None
-    lines = enumerate(decode(content, name).split("\n"), 1)
-    found = tuple(_secret(line, f"{name}, line {n}") for n, line in lines if line.strip())
+    found = tuple(_secret(line, f"{name}, line {n}") for n, line in numbered_lines(file, name))
     if not found:
         raise FleetError(f"There is no secret in {name}.")
     return found
 
 
+def numbered_lines(file: Path | str, name: str) -> list[tuple[int, str]]:
+    """Return the lines that are neither blank nor comments."""
+    try:
+        if str(file) == "-":
+            content = read_stream(sys.stdin.buffer, _LARGEST_FILE, name)
+        else:
+            content = read_bytes(Path(file), _LARGEST_FILE)
+        lines = enumerate(re.split(r"\r\n?|\n", decode(content, name)), 1)
+    except UnreadableFile as error:
+        raise FleetError(f"{error}.") from None
+    return [(n, line) for n, line in lines if line.strip() and not _COMMENT.match(line)]
+
+
 def _secret(line: str, where: str) -> Secret:
-    if line.startswith(_HEX):
+    way_round = f"write the secret as {_HEX} and its octets"
+    if line.lower().startswith(_HEX):
         try:
-            return Secret(bytes.fromhex(line.removeprefix(_HEX).replace(":", "")))
+            secret = Secret(bytes.fromhex(line[len(_HEX) :].replace(":", "")))
         except ValueError:
-            raise FleetError(f"{where}: pairs of hexadecimal digits must follow {_HEX}") from None
-    secret = Secret(line.encode())
-    if as_text(secret) is None:
+            secret = Secret(b"")
+        if not secret:
+            raise FleetError(f"{where}: pairs of hexadecimal digits must follow {_HEX}")
+        return secret
+    if line.startswith("#"):
         raise FleetError(
-            f"{where}: the secret begins or ends with white space, or has a control character. "
-            f"Remove it, or write the secret as {_HEX} and its octets."
+            f"{where}: this may be a comment or a secret. Put a space after the #, or {way_round}."
         )
-    return secret
+    if odd := next((each for each in line if not each.isprintable()), None):
+        what = unicodedata.name(odd, "control character").lower()
+        raise FleetError(f"{where}: the secret has a {what} in it. Remove it, or {way_round}.")
+    if line != line.strip():
+        raise FleetError(
+            f"{where}: the secret begins or ends with white space. Remove it, or {way_round}."
+        )
+    return Secret(line.encode())
 
 
-def _line(secret: Secret) -> str:
+def as_line(secret: Secret) -> str:
+    """The secret as `read_secrets` takes it back."""
     text = as_text(secret)
-    return _HEX + secret.reveal().hex() if text is None or text.startswith(_HEX) else text
+    if text is None or text.lower().startswith((_HEX, "#")):
+        return _HEX + secret.reveal().hex()
+    return text
 
 
-class SecretOut:
-    """Where new secrets are kept. What the file held stays beside it while it is still in use."""
-
-    def __init__(self, file: Path) -> None:
-        self.file = file
-        self._previous = file.with_name(f"{file.name}.previous")
-
-    def write(self, new: Sequence[Secret]) -> None:
-        content = "".join(f"{_line(secret)}\n" for secret in new).encode()
+def kept_secrets(file: Path) -> list[Secret]:
+    """Read a file that keyturn keeps. A line that is not well-formed may be a secret even so."""
+    if not file.is_file():
+        return []
+    try:
+        lines = re.split(r"\r\n?|\n", decode(read_bytes(file, _LARGEST_FILE), file))
+    except UnreadableFile as error:
+        raise FleetError(f"{error}.") from None
+    found = []
+    for line in filter(str.strip, lines):
         try:
-            if self.file.exists() and not self.file.is_file():  # A pipe to a vault.
-                self.file.write_bytes(content)
-                return
-            if self.file.is_file() and self.file.stat().st_size:
-                held = (self._previous, self.file)
-                lines = [line for f in held if f.exists() for line in f.read_bytes().splitlines()]
-                write_file(self._previous, b"".join(line + b"\n" for line in dict.fromkeys(lines)))
-            write_file(Path(os.path.realpath(self.file)), content)
-        except DirectoryError as error:
-            raise FleetError(f"{error}.") from None
-        except OSError as error:
-            raise FleetError(f"cannot write {self.file}: {error.strerror}.") from None
-
-    def holds(self, check_values: set[bytes | None]) -> bool:
-        try:
-            held = read_secrets(self.file) if self.file.is_file() else ()
+            found.append(_secret(line, ""))
         except FleetError:
-            return False
-        return check_values <= {secret.check_value for secret in held}
-
-    def forget_previous(self) -> None:
-        if self._previous.is_file():
-            self._previous.unlink()
+            found.append(Secret(line.encode()))
+    return found

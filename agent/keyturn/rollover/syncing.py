@@ -2,19 +2,23 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
+from keyturn.platforms.words import peer_title
 from keyturn.rollover.errors import FleetError, listed, refuse_if
-from keyturn.rollover.model import FleetView, NodeView
+from keyturn.rollover.fleet_view import FleetView
+from keyturn.rollover.model import KeyInfo, NodeView
 from keyturn.rollover.planning import checks, reference
 from keyturn.rollover.planning.catching_up import CatchUp, customs, steps_to_catch_up
+from keyturn.rollover.planning.phases import Phase, Step
 from keyturn.rollover.planning.plan import Change, Plan, forecast
-from keyturn.rollover.planning.steps import Phase, Step
 from keyturn.rollover.report import Outcome
 from keyturn.rollover.run import Run
+from keyturn.rollover.stores.store import SecretStore
 from keyturn_datapath.keychain import Secret
 
-#: A few of RIFT's hello intervals.
-_ADJACENCY_WAIT = 6.0
+#: How long a link may take to come back, beyond twice its hold time.
+_LINK_WAIT = 10.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +27,14 @@ class SyncRequest:
     chains: tuple[str, ...]
     source: str | None = None
     secrets: tuple[Secret, ...] = ()
+    store: SecretStore | None = None
+
+    def fetch(self, chain: str, key: KeyInfo) -> Secret | None:
+        return (
+            self.store.get(chain, key.id, key.check_value)
+            if self.store and key.check_value
+            else None
+        )
 
 
 def shared_chains(
@@ -59,8 +71,7 @@ def sync(
             run.rehearse(steps[0], fleet)
             run.perform(steps, fleet)
         run.nodes.save(request.hosts)
-    if work:
-        _await_adjacencies(run, request)
+    _await_links(run, request)
     return Outcome.DONE
 
 
@@ -75,8 +86,11 @@ def _plan(run: Run, request: SyncRequest) -> tuple[Plan, dict[str, list[Step]]]:
             raise FleetError(f"No other node that answers has a key chain {chain!r}.")
         peers = reference.trusted_peers(others, request.source)
         model, usual = reference.fleet_chain(peers, request.source), customs(peers)
+        fetch = partial(request.fetch, chain) if request.store else None
         ways = {
-            n.name: CatchUp.of(n, reference.with_secrets(model, peers, n, request.secrets), usual)
+            n.name: CatchUp.of(
+                n, reference.with_secrets(model, peers, n, request.secrets, fetch), usual
+            )
             for n in behind
         }
         refuse_if(r for node in behind for r in _left_behind(fleet, node, ways))
@@ -98,26 +112,33 @@ def _outcomes(behind: Sequence[NodeView], steps: list[Step]) -> Iterator[tuple[N
 
 
 def _left_behind(fleet: FleetView, node: NodeView, ways: dict[str, CatchUp]) -> Iterator[str]:
-    for system_id, key_id in ways[node.name].outdated(node):
-        peer = fleet.by_system_id.get(system_id)
+    for use, name, key_id in ways[node.name].outdated(node):
+        peer = next(iter(fleet.called(use, name)), None)
         if peer is None or peer.name not in ways:
-            who = peer.name if peer else f"system id {system_id}"
+            who = peer.name if peer else peer_title(use.purpose, name)
             habit = f"signs with key {key_id}" if key_id else "sends unsigned packets"
             advice = "Sync both in one run."
             yield f"{node.name}: {who} still {habit}, and would be left behind. {advice}"
 
 
-def _await_adjacencies(run: Run, request: SyncRequest) -> None:
-    deadline = run.nodes.now() + _ADJACENCY_WAIT
+def _await_links(run: Run, request: SyncRequest) -> None:
+    began = run.nodes.now()
     while True:
-        nodes = run.nodes.read(request.chains[0]).nodes
         down = [
-            f"{node.name}: {name} is not three-way yet. {link.down_reason or ''}".strip()
-            for node in nodes
-            for name, link in node.links.items()
-            if node.name in request.hosts and not link.three_way
+            (node, use)
+            for node in run.nodes.read(request.chains[0]).nodes
+            for use in node.all_uses
+            if node.name in request.hosts and use.selection.key_chain in (None, *request.chains)
+            if use.state.down_reason or not use.state.in_sync
         ]
-        if not down or run.nodes.now() >= deadline:
-            run.notes += down
+        if not down:
             return
+        hold = max(use.state.hold_time or 0 for _, use in down)
+        if run.nodes.now() >= began + min(run.timeout, _LINK_WAIT + 2 * hold):
+            reasons = (
+                f"{node.name}: it has the fleet's keys, but {use.name} is not back. "
+                f"{use.state.sync_error or use.state.down_reason}"
+                for node, use in down
+            )
+            raise FleetError(*reasons)
         run.nodes.sleep(0.25)

@@ -8,7 +8,7 @@ from keyturn_common.times import format_time, parse_time
 from .algorithms import Algorithm, Fingerprinter, ForeignAlgorithm
 from .chain import KeyChain, LastKeyExpiry, Selection
 from .key import Key, Secret
-from .lifetime import ALWAYS, NEVER, Lifetime
+from .lifetime import ALWAYS, LONG_AGO, NEVER, Lifetime
 from .limits import Limits, SecretLengths
 from .problems import Problem, ProblemKind, find_problems
 from .schedule import SendPeriod, next_send_period, send_schedule
@@ -17,6 +17,7 @@ from .uses import KeyUsage, PathStep, Peer, RelayedKey, Use, UseState, WrittenSe
 
 __all__ = [
     "ALWAYS",
+    "LONG_AGO",
     "NEVER",
     "ActiveKey",
     "Algorithm",

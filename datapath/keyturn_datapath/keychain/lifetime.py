@@ -38,3 +38,5 @@ class Lifetime:
 
 ALWAYS = Lifetime()
 NEVER = Lifetime(0.0, 0.0)
+LONG_AGO = 725_932_800.0
+"""1993-01-02, written for an open start before an end: FRR takes none to mean always."""

@@ -122,6 +122,8 @@ class UseState:
     flaps: int | None = None
     #: Packets that failed authentication. None if they are not counted.
     errors: int | None = None
+    #: When the last of those came.
+    last_error: float | None = None
 
     @property
     def in_sync(self) -> bool:

@@ -27,7 +27,7 @@ from harness.fleet import (
 from harness.lab import LEAF_SPINE, Lab
 from harness.netconfd import make_ssh_key
 from harness.paths import KEYTURN, needs_program
-from keyturn.rollover import Fleet, Outcome, Phase, read_secrets
+from keyturn.rollover import Fleet, Interrupted, Outcome, Phase, read_secrets
 from tests.support.docs import code_blocks
 
 CANDIDATE_CHANGE = """<config><key-chains xmlns="urn:ietf:params:xml:ns:yang:ietf-key-chain">
@@ -94,7 +94,7 @@ def test_the_first_rollover_goes_as_the_manual_says(lab, unharmed, monkeypatch):
 def test_the_commands_of_the_fleet_manual_work(lab, spare_chain, monkeypatch):
     monkeypatch.chdir(lab.directory.parent)
     for node in lab.nodes.values():
-        merge(node, chain_with("rift", key_entry(250)))
+        merge(node, chain_with("rift", key_entry(250, "a secret that has leaked")))
     rolled, scheduled, aborted, revoked, synced, _ = run_commands_of("docs/fleets.md")
     assert "Scheduled: replace key 1 with key 2" in scheduled and "withdraw key 2" in aborted
     assert "Done" in rolled and "remove key 250" in revoked and "nothing to do" in synced
@@ -108,7 +108,7 @@ def test_the_api_example_runs_and_logs_no_secret(lab, monkeypatch, capsys, caplo
     keys = lab.nodes["leaf1"].http.get(f"{CHAINS}/key-chain=rift?content=config").json()
     secrets = [k["key-string"]["keystring"] for k in keys["ietf-key-chain:key-chain"][0]["key"]]
     printed = capsys.readouterr().out
-    assert f"leaf4 {sorted(common_keys(lab.inventory))}" in printed and "ncclient" in caplog.text
+    assert f"leaf4 {sorted(common_keys(lab.inventory))}" in printed and "asyncssh" in caplog.text
     password = lab.nodes["leaf1"].variables["ansible_password"]
     assert not [secret for secret in (*secrets, password) if secret in caplog.text + printed]
 
@@ -238,7 +238,11 @@ def test_a_run_that_is_told_to_end_says_that_it_stopped_part_way(lab, leaf):
             if progress.phase is Phase.VERIFY_STAGED:
                 raise KeyboardInterrupt
 
-        assert fleet.rollover("rift", watcher=interrupt).outcome is Outcome.STOPPED
+        with pytest.raises(KeyboardInterrupt) as ended:
+            fleet.rollover("rift", watcher=interrupt)
+        assert (
+            isinstance(ended.value, Interrupted) and ended.value.report.outcome is Outcome.STOPPED
+        )
     (finding,) = report(lab.inventory, "audit")["findings"]
     assert finding["kind"] == "unfinished-rollover"
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as tool:

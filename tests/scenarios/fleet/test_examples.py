@@ -10,7 +10,7 @@ from pyangbind.lib import pybindJSON
 from pyangbind.lib.serialise import pybindIETFXMLDecoder, pybindIETFXMLEncoder
 
 from harness.commands import keyturn
-from harness.fleet import CHAINS, common_keys, merge
+from harness.fleet import CHAINS, chain_with, common_keys, key_entry, merge
 from harness.lab import Lab, chain_topology
 from harness.paths import BIN, ROOT, needs_program
 from keyturn_datapath.keychain import Lifetime, parse_time
@@ -86,19 +86,18 @@ def test_the_api_script_rolls_only_what_is_old(lab, unharmed):
     assert common_keys(lab.inventory).keys().isdisjoint(before)
 
 
-def test_the_pyangbind_script_schedules_a_switch_that_the_nodes_make(lab, unharmed):
-    outer, origin = sorted(common_keys(lab.inventory))
+def test_the_pyangbind_script_schedules_a_switch_only_where_lifetimes_choose(lab, unharmed):
+    before = common_keys(lab.inventory)
+    with pytest.raises(AssertionError, match="names its key by id, so it would not switch"):
+        run(lab, "with_pyangbind.py", ("timed", "rift"))
+    assert common_keys(lab.inventory) == before
     for node in lab.nodes.values():
-        never = {"send-lifetime": {"start-date-time": START, "end-date-time": START}}
-        keys = {
-            "key-chain": [{"name": "rift", "key": [{"key-id": str(origin), "lifetime": never}]}]
-        }
-        merge(node, {"ietf-key-chain:key-chains": keys})
+        merge(node, chain_with("timed", key_entry(1)))
     printed = run(lab, "with_pyangbind.py")
     new, start = re.fullmatch(r"Key (\d+) is sent from (\S+)\.\n", printed).groups()
-    keys, switch = common_keys(lab.inventory), parse_time(start)
+    keys, switch = common_keys(lab.inventory, "timed"), parse_time(start)
     assert keys[int(new)].send == Lifetime(switch)
-    assert (keys[outer].send.end, keys[outer].accept.end) == (switch, switch + 300)
+    assert (keys[1].send.end, keys[1].accept.end) == (switch, switch + 300)
 
 
 def test_every_form_of_lifetime_survives_the_round_trip_through_a_node(lab, classes):
@@ -154,7 +153,7 @@ def test_the_timers_command_rolls_the_chain(lab, unharmed):
     unit = (EXAMPLES / "keyturn-rollover@.service").read_text()
     command = re.search(r"^ExecStart=\S+ (.*)", unit, re.MULTILINE)[1]
     before = common_keys(lab.inventory)
-    keyturn(*command.replace("%d", str(lab.directory)).replace("%I", "rift").split()).succeeded()
+    keyturn(*command.replace("%d", str(lab.directory)).replace("%i", "rift").split()).succeeded()
     assert common_keys(lab.inventory).keys() != before.keys()
 
 

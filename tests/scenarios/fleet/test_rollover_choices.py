@@ -179,7 +179,7 @@ def test_revoke_replaces_one_key_in_use_and_removes_one_that_is_not():
 
 
 @pytest.mark.parametrize(
-    ("commits", "leaked", "left"), [(3, 2, 1), (4, 2, 3), (3, 1, 2), (7, 1, 2)]
+    ("commits", "leaked", "left"), [(3, 2, 1), (4, 2, 3), (3, 1, 3), (4, 1, 3), (7, 1, 2)]
 )
 def test_revoke_gets_rid_of_a_key_of_an_unfinished_rollover(commits, leaked, left):
     simulation = by_name(1)
@@ -285,7 +285,7 @@ def test_the_secret_file_holds_the_keys_in_force_however_the_first_run_ends(comm
     assert {each.secret for each in simulation.keys("top").values()} <= kept
     assert simulation.rollover(secret_out=file).ok
     assert list(read_secrets(file)) == [k.secret for _, k in sorted(simulation.keys("top").items())]
-    assert [each.name for each in tmp_path.iterdir()] == ["secrets"]
+    assert sorted(each.name for each in tmp_path.iterdir()) == ["secrets", "secrets.ids"]
     assert file.stat().st_mode & 0o777 == 0o600
 
 

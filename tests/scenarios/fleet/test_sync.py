@@ -59,8 +59,10 @@ def test_a_skipped_node_rejoins_and_rolls_with_the_others(make, missed):
 def test_a_link_that_wants_a_key_of_its_own_is_named_when_a_bare_node_cannot_bring_it_up():
     simulation = FABRICS["per-link"]().settle()
     simulation.wipe("spine1")
-    (note,) = simulation.sync("spine1").notes
-    assert note.startswith("spine1: leaf1 is not three-way yet") and "accept key id 1" in note
+    report = simulation.sync("spine1")
+    (error,) = report.errors
+    assert report.outcome is Outcome.STOPPED and "leaf1 is not back" in error
+    assert "accept key id 1" in error and not simulation.sync("spine1").ok
     assert simulation.fabric.interface("spine1", "leaf2").state.value == "three-way"
 
 

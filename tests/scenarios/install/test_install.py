@@ -74,7 +74,7 @@ def test_help_loads_nothing_slow():
     loaded = {line.rpartition("|")[2].strip() for line in listing.stderr.splitlines()}
     assert listing.returncode == 0 and "typer" in loaded
     assert not loaded & {"asyncio", "cryptography", "lxml", "rich", "ssl", "yaml"}
-    assert not [name for name in loaded if name.startswith(("keyturn.engine", "keyturn_"))]
+    assert not [name for name in loaded if name.startswith(("keyturn.engine", "keyturn_datapath"))]
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from unittest import mock
 
 import orjson
 import pytest
+from prometheus_client import Histogram
 
 from keyturn.bindings.keychain.component import KeyChains
 from keyturn.bindings.rift.consumer import Rift
@@ -24,6 +25,8 @@ from keyturn.engine.codec.xml_writer import XmlWriter
 from keyturn.engine.edit import Edit, Operation
 from keyturn.engine.paths import parse_path
 from keyturn.engine.tree import NOTHING
+from keyturn.monitoring.metrics import render
+from keyturn.monitoring.readings import Readings
 from keyturn.operations.operations import Operations
 from keyturn.operations.reads import Query
 from keyturn.restconf.stamps import Stamps
@@ -205,3 +208,46 @@ def test_an_edit_writes_one_row_and_the_next_full_read_encodes_one_chain(tmp_pat
         assert len(next_read) < len(first_read) / 20
 
     asyncio.run(scenario())
+
+
+def rules(count):
+    paths = (f"{CHAINS}/key-chain[name='c{n}']/description" for n in range(count))
+    listed = [{"name": str(n), "path": path, "action": "deny"} for n, path in enumerate(paths)]
+    return {"rule-list": [{"name": "many", "group": ["key-operators"], "rule": listed}]}
+
+
+def test_a_read_costs_in_proportion_with_a_rule_for_each_chain(tmp_path):
+    small, large = (
+        calls_of(
+            lambda node: node.read(Name.RUNNING, CHAINS),
+            tmp_path / str(n),
+            chains(n, 1) | {"ietf-netconf-acm:nacm": rules(n)},
+            "operator",
+        )
+        for n in (40, 400)
+    )
+    assert small < large < 10 * small
+
+
+def test_adding_a_user_costs_the_same_among_thousands(tmp_path):
+    def crowd(count):
+        names = [f"aa{n}" for n in range(count)]
+        users = [{"name": name, "password": "$5$salt$" + "a" * 43} for name in names]
+        groups = {"groups": {"group": [{"name": "key-operators", "user-name": names}]}}
+        system = {"ietf-system:system": {"authentication": {"user": users}}}
+        return system | {"ietf-netconf-acm:nacm": groups | rules(count // 10)}
+
+    async def add_user(node):
+        await node.commit({"ietf-system:system": {"authentication": {"user": [{"name": "new"}]}}})
+
+    few, many = (calls_of(add_user, tmp_path / str(n), crowd(n)) for n in (100, 1000))
+    assert 0 < many < 1.25 * few + 3 * 1000
+
+
+def test_metrics_cost_in_proportion(tmp_path):
+    async def scrape(node):
+        view = node.operations.reads.view(node.session, Query())
+        assert b'chain="c7"' in render(Readings(view), Histogram("commits", "", registry=None))
+
+    small, large = (calls_of(scrape, tmp_path / str(n), chains(n, 1)) for n in (50, 500))
+    assert small < large < 10 * small

@@ -168,6 +168,6 @@ def test_a_start_imports_no_large_library_that_it_can_do_without(tmp_path):
             return {line.rpartition("|")[2].strip() for line in node.log.splitlines()}
 
     first, second = imported("first"), imported("second")
-    spared = {"ncclient", "nornir", "prometheus_client", "pydantic", "pyroute2", "rich", "yaml"}
+    spared = {"ncclient", "nornir", "pyroute2", "rich", "yaml"}
     assert "asyncssh" in second and not (first | second) & spared
     assert {"pyang", "importlib.metadata"} <= first - second

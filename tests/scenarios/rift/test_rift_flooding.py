@@ -231,12 +231,15 @@ def test_ties_that_a_neighbor_refuses_do_not_hold_up_the_rest():
     assert fabric.counters("c")["non-zero-tie-origin-key-id-not-accepted"] > 199
 
 
-def test_a_tie_of_an_unknown_type_is_flooded_like_a_prefix_tie():
+@pytest.mark.parametrize("kind", [6, 77])
+@pytest.mark.parametrize("element", [TieElement(), prefix_tie(9, metrics=prefixes(1, 5)).element])
+def test_a_tie_of_an_unknown_type_is_flooded_like_a_prefix_tie(kind, element):
     fabric = line(0, 1, 2)
-    strange = Tie(TieHeader(TieId(NORTH, 9, 77, 1), 1), TieElement())
+    strange = Tie(TieHeader(TieId(NORTH, 9, kind, 1), 1), element)
     fabric.inject("b", "a", sealed(fabric, "a", "b", packet(9, tie=strange), key(1)), False)
     fabric.run(1)
-    assert originators(fabric, "c", NORTH, 77) == {9}
+    assert originators(fabric, "c", NORTH, kind) == {9}
+    assert traffic(fabric, "b", "a")["rx-decode-errors"] == 0
 
 
 def summaries(*numbers):

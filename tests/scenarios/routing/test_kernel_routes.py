@@ -182,3 +182,19 @@ def test_without_the_privilege_the_commit_is_refused_with_the_reason(kernel, tmp
         assert error["error-path"].endswith("/install-routes")
         assert "CAP_NET_ADMIN" in error["error-message"]
         assert node.http.get("/restconf/data/keyturn-rift:rift").status_code == 404
+
+
+def test_other_programs_routes_are_not_even_received(kernel):
+    kernel.install({V4: {E1}})
+    others = (
+        f"route add 10.200.{n // 250}.{n % 250} dev e1 table {254 - n % 2}\n" for n in range(2000)
+    )
+    batch = [find_program("ip"), "-n", kernel.space.name, "-batch", "-"]
+    subprocess.run(batch, input="".join(others), text=True, check=True)
+    with kernel.space.entered(), contextlib.closing(KernelTable()) as table:
+        table._socket, table._message = (
+            mock.Mock(wraps=each) for each in (table._socket, table._message)
+        )
+        assert list(table.survey(with_taken=False).ours) == [Prefix.parse(V4)]
+        assert table._socket.recv.call_count <= 4
+        assert list(table.survey().ours) == [Prefix.parse(V4)] and table._message.call_count == 2

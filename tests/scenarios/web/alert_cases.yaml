@@ -11,6 +11,13 @@ tests:
       - {series: 'keyturn_key_chain_follows_lifetimes{chain="ending"}', values: 1x90}
       - {series: 'keyturn_key_chain_follows_lifetimes{chain="healthy"}', values: 1x90}
       - {series: 'keyturn_key_chain_follows_lifetimes{chain="named"}', values: 0x90}
+      - {series: 'keyturn_key_chain_valid_seconds{chain="exported"}', values: 0x90}
+      - {series: 'keyturn_key_chain_follows_lifetimes{chain="exported"}', values: 0x90}
+      - {series: 'keyturn_key_chain_in_use{chain="exported"}', values: 0x90}
+      - {series: 'keyturn_key_chain_send_key_age_seconds{chain="exported"}', values: 16000000x90}
+      - {series: 'keyturn_use_in_sync{chain="stale"}', values: 0x90}
+      - {series: 'keyturn_use_in_sync{chain="healthy"}', values: 1x90}
+      - {series: 'keyturn_use_down{chain="lonely",consumer="bird"}', values: 1x90}
       - {series: 'keyturn_key_chain_in_use{chain="named"}', values: 1x90}
       - {series: 'keyturn_key_chain_in_use{chain="healthy"}', values: 1x90}
       - {series: 'keyturn_key_chain_send_key_age_seconds{chain="named"}', values: 16000000x90}
@@ -33,6 +40,10 @@ tests:
       - expr: count by (alertname, chain, interface) (ALERTS{alertstate="firing"})
         eval_time: 80m
         exp_samples:
+          - {labels: '{alertname="KeyturnChainHasNoValidKey",chain="exported"}', value: 1}
+          - {labels: '{alertname="KeyturnSendKeyIsOld",chain="exported"}', value: 1}
+          - {labels: '{alertname="KeyturnUseIsOutOfSync",chain="stale"}', value: 1}
+          - {labels: '{alertname="KeyturnUseIsDown",chain="lonely"}', value: 1}
           - {labels: '{alertname="KeyturnChainHasNoValidKey",chain="spent"}', value: 1}
           - {labels: '{alertname="KeyturnChainRunsOut",chain="ending"}', value: 1}
           - {labels: '{alertname="KeyturnSendKeyIsOld",chain="named"}', value: 1}

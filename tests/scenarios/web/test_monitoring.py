@@ -22,9 +22,8 @@ AWKWARD = 'a "b"\\\n# é'
 
 @asynccontextmanager
 async def monitored(directory):
-    monitors = []
-    async with agent_in(directory, lambda ops: monitors.append(Monitor(ops))) as agent:
-        yield agent, monitors[0]
+    async with agent_in(directory, more=[Monitor]) as agent:
+        yield agent, agent.node.find(Monitor)
 
 
 def samples(text):

@@ -9,7 +9,7 @@ import typer
 from harness.commands import keyturn
 from keyturn.cli.times import instant, seconds
 from keyturn.rollover import FleetError, Secret, read_secrets
-from keyturn.rollover.secret_files import SecretOut
+from keyturn.rollover.secret_files import as_line
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,12 @@ def test_a_time_that_is_ambiguous_is_refused(text, cause):
 
 @pytest.mark.parametrize(
     "content",
-    [b"one\nhex:74:77:6f", b"\xef\xbb\xbfone\r\n\r\ntwo\r\n", "one\ntwo\n".encode("utf-16")],
+    [
+        b"one\nhex:74:77:6f",
+        b"# The keys.\none\n  #\nHEX:74776F",
+        b"\xef\xbb\xbfone\r\n\r\ntwo\r\n",
+        "one\ntwo\n".encode("utf-16"),
+    ],
 )
 def test_a_file_of_secrets_is_read_however_it_was_saved(tmp_path, content):
     (tmp_path / "file").write_bytes(content)
@@ -66,6 +71,10 @@ def test_a_file_of_secrets_is_read_however_it_was_saved(tmp_path, content):
         (b"fine\nSECRET \n", "line 2: the secret begins or ends with white space"),
         (b"hex:SECRET", "line 1: pairs of hexadecimal digits"),
         (b"SECRET\xe9", "not UTF-8"),
+        (b"hex:", "line 1: pairs of hexadecimal digits"),
+        (b"#SECRET", "may be a comment or a secret"),
+        ("SECRET\xa0SECRET".encode(), "has a no-break space"),
+        ("SECRET\u200b".encode(), "has a zero width space"),
         (b"SECRET" * 200_000, "too large"),
     ],
     ids=lambda value: value[:20],
@@ -79,7 +88,8 @@ def test_a_doubtful_secret_is_refused_without_being_shown(tmp_path, content, cau
 
 def test_any_secret_that_is_kept_is_read_back_the_same(tmp_path):
     secrets = tuple(map(Secret, (b"plain", b"hex:00", b" padded ", b"\x00\xff\n", "é".encode())))
-    SecretOut(tmp_path / "file").write(secrets)
+    secrets += tuple(map(Secret, (b"HEX:00", b"# remark", b"#1")))
+    (tmp_path / "file").write_text("\n".join(map(as_line, secrets)), "utf-8")
     assert read_secrets(tmp_path / "file") == secrets
 
 

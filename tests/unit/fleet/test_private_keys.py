@@ -1,5 +1,6 @@
 """Every kind of key that ssh-keygen writes can log in to a fleet."""
 
+import base64
 import subprocess
 
 import pytest
@@ -20,14 +21,18 @@ def generate(file, *options, passphrase="", comment=""):
 
 
 def read(file, password=None):
-    return read_private_key(Host("leaf", "127.0.0.1", password=password), file)
+    return next(iter(read_private_key(Host("leaf", "127.0.0.1", password=password), file)), None)
+
+
+def data_of(key):
+    return base64.b64encode(key.public_data).decode()
 
 
 @pytest.mark.parametrize("kind", ["ecdsa", "ed25519"])
 @pytest.mark.parametrize("comment", ["", *("x" * n + "é" for n in range(8))])
 def test_the_comment_and_the_padding_after_it_do_not_matter(kind, comment, tmp_path):
     public = generate(tmp_path / "key", "-t", kind, comment=comment)
-    assert read(tmp_path / "key").get_base64() == public
+    assert data_of(read(tmp_path / "key")) == public
 
 
 @pytest.mark.parametrize("form", ["RFC4716", "PEM", "PKCS8"])
@@ -37,7 +42,7 @@ def test_each_format_is_read_with_its_passphrase_and_however_it_was_saved(kind, 
     public = generate(file, "-m", form, "-t", *kind, passphrase="open sesame")
     file.write_bytes(b"\xef\xbb\xbf" + file.read_bytes().replace(b"\n", b"\r\n"))
     key = read(file, "open sesame")
-    assert key.get_base64() == public and key.can_sign()
+    assert data_of(key) == public and key.sign(b"a challenge")
     assert read(file) is None, "ssh-agent may hold it"
     with pytest.raises(NodeError, match="ansible_password does not unlock it"):
         read(file, "wrong")
@@ -47,7 +52,7 @@ def test_a_certificate_beside_the_key_is_offered(tmp_path):
     generate(tmp_path / "key", "-t", "ed25519")
     generate(tmp_path / "ca", "-t", "ed25519")
     subprocess.run(["ssh-keygen", "-qs", "ca", "-I", "me", "key.pub"], cwd=tmp_path, check=True)
-    assert read(tmp_path / "key").public_blob.key_type == "ssh-ed25519-cert-v01@openssh.com"
+    assert read(tmp_path / "key").algorithm == b"ssh-ed25519-cert-v01@openssh.com"
 
 
 def test_a_public_key_is_refused_by_name(tmp_path):

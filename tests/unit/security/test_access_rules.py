@@ -33,7 +33,7 @@ def bays(data):
         ([rule("permit"), rule("deny", "read", path=BAY)], {}, BAYS),
         ([rule("deny", WRITE, path=BAY), rule("permit")], {}, BAYS),
         ([rule("deny", module_name="other", path=BAY), rule("permit")], {}, BAYS),
-        ([rule("deny", rpc_name="*"), rule("permit")], {}, BAYS),
+        ([rule("deny", "read", rpc_name="*"), rule("permit")], {}, BAYS),
         ([rule("deny", path=f"{BAY}[name='ann']"), rule("permit")], {}, BAYS[1:]),
         ([rule("permit", path=f"{BAY}[name=$USER]"), rule("deny", path=BAY)], {}, BAYS[:1]),
         ([rule("deny", path=f"{BAY}/name")], {}, None),
@@ -68,7 +68,7 @@ async def test_a_list_for_all_groups_passes_over_a_user_in_none(tmp_path):
         await node.merge({NACM: {"rule-list": [everybody]}})
         assert bays(await node.read("ann")) is None
         assert bays(await node.read("cy"))
-        assert await node.read("nobody") == {}
+        assert (await refusal(node.read("nobody"))).tag == "access-denied"
 
 
 @in_process

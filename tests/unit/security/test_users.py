@@ -29,6 +29,9 @@ async def stored(node, source=Name.RUNNING):
 @pytest.fixture
 def no_delay(monkeypatch):
     monkeypatch.setattr(logins, "FIRST_DELAY", 0)
+    # However slow the machine, a test stays within one report and one memory of failures.
+    monkeypatch.setattr(logins, "_REPORT_EVERY", 3600)
+    monkeypatch.setattr(logins, "FORGIVEN_AFTER", 3600)
 
 
 @pytest.mark.parametrize("native", [True, False])

@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
+from itertools import starmap
 from typing import Any
 
 from keyturn.bindings.keychain.consumer import KeyConsumer
 from keyturn.bindings.keychain.model import ChainModel
+from keyturn.bindings.keychain.verdicts import judge
 from keyturn.bindings.values import timestamp
 from keyturn.engine.entries import Entries, KeptEntries
 from keyturn.engine.schema import SchemaNode
@@ -80,7 +82,11 @@ class Uses:
 
 def _reported(consumer: KeyConsumer, use: Use) -> Members:
     state = consumer.report(use)
+    verdict, advice = judge(use, state)
     return {
+        "verdict": verdict.value,
+        "advice": advice,
+        "last-error": timestamp(state.last_error),
         "send-key-id": state.send_key_id,
         "accept-key-id": state.accept_key_ids,
         "in-sync": state.in_sync,
@@ -119,7 +125,7 @@ def _configured(schema: SchemaNode, consumer: str, use: Use) -> Node:
         "flooded": use.flooded or None,
         "by-lifetime": use.selection.by_lifetime,
         "local-name": use.local_names,
-        "selection": map(_selection, use.selections),
+        "selection": starmap(_selection, enumerate(use.selections)),
         "limits": {
             "min-key-id": limits.lowest_id,
             "max-key-id": limits.highest_id,
@@ -127,11 +133,12 @@ def _configured(schema: SchemaNode, consumer: str, use: Use) -> Node:
             "algorithm": [each.identity for each in Algorithm if each in limits.algorithms],
             "secret-length": [
                 {
+                    "index": index,
                     "algorithm": each.algorithm and each.algorithm.identity,
                     "min": each.shortest,
                     "max": each.longest,
                 }
-                for each in limits.secret_lengths
+                for index, each in enumerate(limits.secret_lengths)
             ],
             "alphabet": limits.alphabet,
             "resets-sessions": limits.resets_sessions,
@@ -141,17 +148,19 @@ def _configured(schema: SchemaNode, consumer: str, use: Use) -> Node:
     return Node({c: KeptEntries(v) if type(v) is Entries else v for c, v in node.items()})
 
 
-def _selection(written: WrittenSelection) -> Members:
+def _selection(level: int, written: WrittenSelection) -> Members:
     selection, spaces = written.selection, [None, *(step.namespace for step in written.path)]
     active = selection.active_key
     return {
+        "level": level,
         "step": [
             {
+                "depth": depth,
                 "namespace": None if step.namespace == above else step.namespace,
                 "name": step.name,
                 "key": [{"name": name, "value": value} for name, value in step.keys],
             }
-            for above, step in zip(spaces, written.path, strict=False)
+            for depth, (above, step) in enumerate(zip(spaces, written.path, strict=False))
         ],
         "key-chain": selection.key_chain,
         "active-key": active.value if isinstance(active, ActiveKey) else active,

@@ -72,8 +72,13 @@ def of_default(use: Use, chain: KeyChain | None) -> UseState:
 
 
 def _keys(security: SecurityState, failures: frozenset[str]) -> UseState:
-    errors = sum(counter.packets for counter in security.counters if counter.name in failures)
-    return UseState(security.send_key_id, security.accept_key_ids, errors=errors)
+    counters = [counter for counter in security.counters if counter.name in failures]
+    return UseState(
+        security.send_key_id,
+        security.accept_key_ids,
+        errors=sum(counter.packets for counter in counters),
+        last_error=max((each.last_change for each in counters if each.last_change), default=None),
+    )
 
 
 def _neighbor(link: InterfaceState) -> Iterator[Peer]:

@@ -9,11 +9,20 @@ from math import ceil, inf
 from keyturn.rollover.auditing.findings import Finding, FindingKind
 from keyturn.rollover.auditing.keys import finite
 from keyturn.rollover.errors import listed
-from keyturn.rollover.model import ORIGIN, FleetView, NodeView, Place, Use
-from keyturn.rollover.planning.plan import span
-from keyturn_datapath.keychain import ALWAYS, NEVER, Lifetime, format_time, send_schedule
-from keyturn_datapath.rift.config import ActiveKey, KeySelection, Purpose
-from keyturn_datapath.rift.selection import Effective, resolve
+from keyturn.rollover.fleet_view import FleetView
+from keyturn.rollover.model import NodeView, Use
+from keyturn.rollover.planning.wording import span
+from keyturn_datapath.keychain import (
+    ALWAYS,
+    NEVER,
+    ActiveKey,
+    Effective,
+    KeySelection,
+    Lifetime,
+    format_time,
+    resolve,
+    send_schedule,
+)
 
 
 @dataclass
@@ -23,6 +32,7 @@ class _Side:
     node: NodeView
     selection: Effective
     names: list[str] = field(default_factory=list)
+    has_accept_list: bool = True
 
     def sends(self) -> Iterator[tuple[int, Lifetime, bool]]:
         """Each key, when it is sent, and whether only because it ended last."""
@@ -38,24 +48,27 @@ class _Side:
     def accepts(self, key_id: int) -> Lifetime:
         selection, schedule = self.selection, self.node.chain.schedule
         active = 0 if selection.active_key is ActiveKey.NONE else selection.active_key
-        key = schedule.keys.get(key_id) if key_id or not self.node.selections else None
+        key = schedule.keys.get(key_id) if key_id or not self.has_accept_list else None
         if key and key.revoked:
             return NEVER
         if key_id == active or key_id in selection.accept_keys:
             return ALWAYS
-        return schedule.accept_lifetime(key) if key and selection.by_lifetime else NEVER
+        timed = selection.by_lifetime or not self.has_accept_list
+        return schedule.accept_lifetime(key) if key and timed else NEVER
 
     def keeps(self, key_id: int, time: float) -> bool:
         chosen = self.node.chain.schedule.select(time, self.node.chain.last_sent)
         return self.selection.by_lifetime and chosen.kept and key_id in chosen.accept
 
 
-def _sides(uses: list[tuple[NodeView, Effective]]) -> list[_Side]:
+def _sides(uses: list[tuple[NodeView, Effective]], has_accept_list: bool) -> list[_Side]:
     sides: dict[object, _Side] = {}
     for node, selection in uses:
         chain = node.chain
         alike = (frozenset(chain.keys.values()), chain.accept_tolerance, chain.last_key_expiry)
-        sides.setdefault((alike, selection), _Side(node, selection)).names.append(node.name)
+        sides.setdefault(
+            (alike, selection), _Side(node, selection, [], has_accept_list)
+        ).names.append(node.name)
     return list(sides.values())
 
 
@@ -63,22 +76,25 @@ def _pairs(fleet: FleetView) -> Iterator[tuple[_Side, _Side]]:
     """Senders and receivers. Where the chain's users are not known, all hear each other."""
     by_lifetime = resolve(KeySelection(fleet.chain_name))
     blind = (n for n in fleet.nodes if n.chain.exists and not (n.abilities.native and fleet.bound))
-    sides = _sides([(node, by_lifetime) for node in blind])
+    sides = _sides([(node, by_lifetime) for node in blind], False)
     yield from product(sides, sides)
     if not fleet.bound:
         return
-    origins = [(node, node.all_uses[ORIGIN]) for node in fleet.nodes if node.selections]
-    sides = _sides([(node, use.selection) for node, use in origins if _ours(fleet, use)])
+    uses = [(node, use) for node in fleet.nodes for use in node.all_uses if _ours(fleet, use)]
+    sides = _sides([(node, use.selection) for node, use in uses if use.flooded], True)
     yield from product(sides, sides)
-    for node in fleet.nodes:
-        for name, link in node.links.items():
-            near = node.all_uses[Place(Purpose.OUTER, name)]
-            peer = fleet.by_system_id.get(link.neighbor)
+    for node, near in uses:
+        sender = _Side(node, near.selection, [node.name], near.has_accept_list)
+        for peer in () if near.flooded else near.state.peers:
             # Parallel links with different selections leave the far end in doubt.
-            far = {use.selection: use for use in fleet.facing(node, link)}
-            if peer and len(far) == 1 and all(_ours(fleet, u) for u in (near, *far.values())):
-                receiver = _Side(peer, next(iter(far)), [peer.name])
-                yield _Side(node, near.selection, [node.name]), receiver
+            far = {use.selection: (other, use) for other, use in fleet.facing(near, peer)}
+            for other, use in far.values() if len(far) == 1 else ():
+                if _ours(fleet, use):
+                    yield sender, _Side(other, use.selection, [other.name], use.has_accept_list)
+            for other in fleet.called(near, peer.name):
+                if not other.abilities.native and other.chain.exists and not near.is_unsigned:
+                    foreign = _Side(other, by_lifetime, [other.name], False)
+                    yield from ((sender, foreign), (foreign, sender))
 
 
 def _ours(fleet: FleetView, use: Use) -> bool:

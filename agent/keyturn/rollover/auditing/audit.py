@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 from keyturn.rollover.auditing import agreement, keys
 from keyturn.rollover.auditing.findings import Audit, Finding, FindingKind, merged
-from keyturn.rollover.errors import NodeError, listed
-from keyturn.rollover.model import ORIGIN, OUTER, FleetView, NodeView
+from keyturn.rollover.errors import NodeError, UnknownModel, listed
+from keyturn.rollover.fleet_view import FleetView
+from keyturn.rollover.model import NodeView
 from keyturn.rollover.planning import checks, choice
 from keyturn.rollover.planning.job import DEFAULT_OVERLAP
-from keyturn_datapath.rift.config import ActiveKey
 
 DEFAULT_MAX_AGE = 180.0 * keys.DAY
 DEFAULT_HORIZON = 30.0 * keys.DAY
@@ -19,20 +19,41 @@ _SYNC = "Bring the odd nodes into line with `keyturn sync HOST`."
 
 
 def audit(
-    fleets: Sequence[FleetView], failures: Sequence[NodeError], max_age: float, horizon: float
+    fleets: Sequence[FleetView],
+    failures: Sequence[NodeError],
+    max_age: float | None,
+    horizon: float,
+    every_chain: bool = False,
 ) -> Audit:
     findings = [
-        Finding(FindingKind.UNREACHABLE, (each.node,), each.cause, "Mend that, and audit again.")
+        Finding(
+            FindingKind.UNREADABLE if isinstance(each, UnknownModel) else FindingKind.UNREACHABLE,
+            (each.node,),
+            each.cause,
+            "Mend that, and audit again.",
+        )
         for each in failures
     ]
     chains = [fleet for fleet in fleets if any(node.chain.exists for node in fleet.nodes)]
     for fleet in chains:
         findings += [*_differences(fleet), *agreement.refusals(fleet)]
-        findings += keys.old_keys(fleet, max_age)
+        findings += keys.old_keys(
+            fleet, DEFAULT_MAX_AGE if max_age is None else max_age, max_age is not None
+        )
         for node in fleet.nodes:
             findings += [*keys.gaps(fleet, node, horizon), *keys.weaknesses(fleet, node)]
+        findings += keys.never_ending(fleet)
     nodes = fleets[0].nodes if fleets else ()
     findings += (finding for node in nodes for finding in _of_links(node))
+    holders = {node.name for fleet in chains for node in fleet.nodes if node.chain.exists}
+    if blank := tuple(
+        n.name for n in nodes if every_chain and n.name not in holders and not n.reports
+    ):
+        text = (
+            "It shows no key chain: it has none, hides them from this user, or has another model."
+        )
+        advice = "Check the user's rights and keyturn_model, or leave the host out."
+        findings.append(Finding(FindingKind.UNREADABLE, blank, text, advice))
     findings += _skew(fleets[0]) if fleets else ()
     notes = dict.fromkeys(note for fleet in chains for note in _doubts(fleet))
     names = tuple(node.name for node in nodes)
@@ -49,7 +70,8 @@ def _skew(fleet: FleetView) -> Iterator[Finding]:
 def _differences(everyone: FleetView) -> Iterator[Finding]:
     name = everyone.chain_name
     # Nodes may have chains of their own, but not without one that their neighbors use.
-    members = (n for n in everyone.nodes if n.chain.exists or (everyone.bound and _unbound(n)))
+    floods = any(use.mixes_unsigned for node in everyone.nodes for use in node.uses)
+    members = (n for n in everyone.nodes if n.chain.exists or (floods and _unbound(n)))
     fleet = FleetView(tuple(members))
     job = choice.unfinished(fleet)
     in_flux = {*job.replaces, *job.successors} if job else set()
@@ -69,7 +91,8 @@ def _differences(everyone: FleetView) -> Iterator[Finding]:
 
 
 def _unbound(node: NodeView) -> bool:
-    return bool(node.selections) and not any(s.key_chain for s in node.selections.values())
+    uses = [use for use in node.all_uses if use.mixes_unsigned]
+    return bool(uses) and not any(use.selection.key_chain for use in uses)
 
 
 def _sentence(difference: checks.Difference) -> str:
@@ -78,25 +101,36 @@ def _sentence(difference: checks.Difference) -> str:
 
 def _of_links(node: NodeView) -> Iterator[Finding]:
     here = (node.name,)
-    for place, use in node.all_uses.items():
-        what = "TIEs" if place == ORIGIN else f"packets on {place.interface}"
-        chain = use.selection.key_chain
-        if place != OUTER and use.selection.active_key is ActiveKey.NONE:
+    for use in sorted(node.all_uses, key=lambda use: not use.flooded):
+        what = "TIEs" if use.flooded else f"packets on {use.name}"
+        chain, state = use.selection.key_chain, use.state
+        if use.is_default:
+            continue
+        if use.is_unsigned:
             text = f"Unsigned {what} are sent and accepted."
+            if not use.mixes_unsigned:
+                text = f"No key chain is bound to {use}."
             advice = "Sign them with `keyturn rollover --authenticate`."
             yield Finding(FindingKind.UNSIGNED_ACCEPTED, here, text, advice, chain)
-        elif place != OUTER and 0 in use.selection.accept_keys:
+        elif use.mixes_unsigned and 0 in use.selection.accept_keys:
             text = f"Unsigned {what} are accepted."
             advice = "Remove 0 from accept-key once every node signs."
             yield Finding(FindingKind.UNSIGNED_ACCEPTED, here, text, advice, chain)
-    for name, link in node.links.items():
-        # A link whose packets are refused has no known neighbor to compare the node with.
-        reason = link.down_reason or ""
-        if not link.three_way and _ABOUT_KEYS.search(reason):
-            refused = _REFUSED.search(reason)
-            kind = FindingKind.SENT_NOT_ACCEPTED if refused else FindingKind.LINK_DOWN
-            advice = "Give both ends the same keys with `keyturn sync`, and accept them there."
-            yield Finding(kind, here, f"The link {name} is down. {reason}", advice)
+        if not state.in_sync:
+            text = f"{use} does not hold the chain as it is configured. {state.sync_error}"
+            yield Finding(
+                FindingKind.OUT_OF_SYNC, here, text, "Mend that; it then catches up.", chain
+            )
+        elif reason := state.down_reason:
+            # A link whose packets are refused has no known neighbor to compare the node with.
+            kind, advice = (
+                FindingKind.LINK_DOWN,
+                "Bring it up or disable it: its keys are unproven.",
+            )
+            if _ABOUT_KEYS.search(reason):
+                kind = FindingKind.SENT_NOT_ACCEPTED if _REFUSED.search(reason) else kind
+                advice = "Give both ends the same keys with `keyturn sync`, and accept them there."
+            yield Finding(kind, here, f"The link {use.name} is down. {reason}", advice)
 
 
 def _doubts(fleet: FleetView) -> Iterator[str]:

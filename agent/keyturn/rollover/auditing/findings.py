@@ -8,6 +8,8 @@ from enum import StrEnum
 
 class FindingKind(StrEnum):
     UNREACHABLE = "unreachable"
+    UNREADABLE = "unreadable"
+    OUT_OF_SYNC = "out-of-sync"
     SECRET_MISMATCH = "secret-mismatch"
     SENT_NOT_ACCEPTED = "sent-not-accepted"
     LINK_DOWN = "link-down"
@@ -18,6 +20,7 @@ class FindingKind(StrEnum):
     CHAIN_DIFFERS = "chain-differs"
     UNFINISHED_ROLLOVER = "unfinished-rollover"
     UNSIGNED_ACCEPTED = "unsigned-accepted"
+    SUPERSEDED_KEY = "superseded-key"
     WEAK_ALGORITHM = "weak-algorithm"
     SHORT_SECRET = "short-secret"
     OLD_KEY = "old-key"

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from math import inf, isinf
 
 from keyturn.rollover.auditing.findings import Finding, FindingKind
-from keyturn.rollover.model import ALGORITHMS, SHORTEST_SECRET, FleetView, KeyInfo, NodeView
-from keyturn.rollover.planning.plan import span
+from keyturn.rollover.fleet_view import FleetView
+from keyturn.rollover.model import ALGORITHMS, SHORTEST_SECRET, KeyInfo, NodeView
+from keyturn.rollover.planning import choice
+from keyturn.rollover.planning.wording import span
 from keyturn_datapath.keychain import Lifetime, SendPeriod, format_time, send_schedule
 
 DAY = 86_400
@@ -45,35 +47,73 @@ def gaps(fleet: FleetView, node: NodeView, horizon: float) -> Iterator[Finding]:
 
 def _consequence(fleet: FleetView, node: NodeView, period: SendPeriod) -> str:
     if not fleet.follows_lifetimes(node):
-        return "RIFT is not affected for as long as it names its keys by id."
+        return "Nothing is affected for as long as its keys are named by id."
     if not node.abilities.native:
         return "What is sent then depends on the server."
     return f"Key {period.key.id} is then kept in use." if period.key else "Nothing is sent then."
 
 
-def _since(node: NodeView, key: KeyInfo) -> float | None:
+def key_since(node: NodeView, key: KeyInfo) -> float | None:
     """The earliest sign of a key. A rollover dates even one that lifetimes never choose."""
     signs = (finite(key.send.start) or None, key.first_sent, node.chain.last_modified)
     return min((time for time in signs if time is not None), default=None)
 
 
-def old_keys(fleet: FleetView, max_age: float) -> Iterator[Finding]:
+def in_use_since(fleet: FleetView) -> tuple[dict[int, float], dict[int, list[str]]]:
+    """The earliest sign of each key that is sent, and who sends it."""
     first: dict[int, float] = {}
     senders: dict[int, list[str]] = {}
     for node in fleet.nodes:
         for key_id in fleet.sent_by(node) & node.chain.keys.keys():
             senders.setdefault(key_id, []).append(node.name)
-            if (since := _since(node, node.chain.keys[key_id])) is not None:
+            if (since := key_since(node, node.chain.keys[key_id])) is not None:
                 first[key_id] = min(since, first.get(key_id, inf))
-    now = max(node.clock.reading for node in fleet.nodes)
+    return first, senders
+
+
+def old_keys(fleet: FleetView, max_age: float, is_asked: bool) -> Iterator[Finding]:
+    """A schedule that was written by hand is held only to an age that the operator has named."""
+    first, senders = in_use_since(fleet)
+    limit, name = f"the limit is {_age(max_age)}", fleet.chain_name
     for key_id, since in sorted(first.items()):
-        if now - since > max_age:
+        if fleet.now - since > max_age:
             text = (
-                f"Key {key_id} dates from {format_time(int(since))}: it is {_age(now - since)} "
-                f"old, and the limit is {_age(max_age)}."
+                f"Key {key_id} dates from {format_time(int(since))}: it is "
+                f"{_age(fleet.now - since)} old, and {limit}."
             )
-            names = tuple(senders[key_id])
-            yield Finding(FindingKind.OLD_KEY, names, text, f"{_ROLL}.", fleet.chain_name, key_id)
+            yield Finding(
+                FindingKind.OLD_KEY, tuple(senders[key_id]), text, f"{_ROLL}.", name, key_id
+            )
+    current = next(iter(fleet.timed_keys), None)
+    if current is None or current not in first:
+        return
+    key_id, since, names = current, first[current], tuple(senders[current])
+    for key in fleet.scheduled():
+        age = key.send.start - since
+        if age > max_age >= fleet.now - since and (is_asked or key.replaces is not None):
+            text = (
+                f"Key {key_id} is to be sent until {format_time(key.send.start)}, when it will be "
+                f"{_age(age)} old, and {limit}."
+            )
+            advice = "Schedule an earlier switch with `keyturn rollover --at`."
+            yield Finding(FindingKind.OLD_KEY, names, text, advice, name, key_id, since + max_age)
+        key_id, since = key.id, key.send.start
+
+
+def never_ending(fleet: FleetView) -> Iterator[Finding]:
+    """Keys that a later one supersedes, now or in time, and that stay accepted for ever."""
+    past, job = choice.superseded(fleet), choice.unfinished(fleet)
+    for node in fleet.nodes:
+        if node.abilities.start_only or not fleet.follows_lifetimes(node):
+            continue
+        for key in node.chain.keys.values():
+            end = node.chain.sent_until.get(key.id, inf)
+            outranked = end < key.send.end and key.accept.end == inf and key.id not in fleet.named
+            if (key.id in past or outranked) and not (job and key.id in job.successors):
+                text = f"A later key supersedes key {key.id}, which stays accepted for ever."
+                advice = "Run `keyturn rollover`, which ends it, or end its accept lifetime."
+                here, kind = (node.name,), FindingKind.SUPERSEDED_KEY
+                yield Finding(kind, here, text, advice, fleet.chain_name, key.id, finite(end))
 
 
 def _age(seconds: float) -> str:
@@ -84,7 +124,7 @@ def undated(fleet: FleetView) -> list[str]:
     return [
         node.name
         for node in fleet.nodes
-        if any(_since(node, node.chain.keys[i]) is None for i in _sent(fleet, node))
+        if any(key_since(node, node.chain.keys[i]) is None for i in _sent(fleet, node))
     ]
 
 
@@ -110,6 +150,9 @@ def weaknesses(fleet: FleetView, node: NodeView) -> Iterator[Finding]:
             text = f"Key {key.id} uses {key.algorithm}, which {algorithm.weakness}."
             advice = f"{way}, with --algorithm hmac-sha-256." if way is _ROLL else f"{way}."
             yield Finding(FindingKind.WEAK_ALGORITHM, here, text, advice, chain, key.id)
+        if not key.algorithm:
+            text = f"Key {key.id} names no algorithm, so each protocol chooses for itself."
+            yield Finding(FindingKind.WEAK_ALGORITHM, here, text, f"{way}.", chain, key.id)
         if key.secret and len(key.secret.reveal()) < SHORTEST_SECRET:
             text = f"The secret of key {key.id} is shorter than {SHORTEST_SECRET} octets."
             yield Finding(FindingKind.SHORT_SECRET, here, text, f"{way}.", chain, key.id)

@@ -43,6 +43,12 @@ class Host:
     #: Seconds to wait for a connection or a reply.
     timeout: float = 30.0
     groups: frozenset[str] = frozenset()
+    #: The name of a driver's model. Without it, the server's hello decides.
+    model: str | None = None
+    #: What peers call a server that cannot tell: its router ids and addresses.
+    peer_names: tuple[str, ...] = ()
+    #: The vendor's system, as Ansible names it.
+    platform: str | None = None
 
 
 class HostVariables:

@@ -1,1 +1,1 @@
-"""Reads and changes real nodes, with ncclient under Nornir."""
+"""NETCONF sessions to real nodes, many at once on one thread."""

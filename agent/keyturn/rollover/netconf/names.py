@@ -8,7 +8,7 @@ KEY_CHAIN = "urn:ietf:params:xml:ns:yang:ietf-key-chain"
 SYSTEM = "urn:ietf:params:xml:ns:yang:ietf-system"
 MONITORING = "urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring"
 OWN = "urn:keyturn:yang:key-chain"
-RIFT = "urn:keyturn:yang:rift"
+DAEMONS = "urn:keyturn:yang:daemons"
 
 _MARKER = re.compile(r" ?\[keyturn: (\d{1,20}) replaces (\d{1,20})\]", re.ASCII)
 

@@ -1,24 +1,28 @@
-"""Real nodes, worked on in parallel by Nornir."""
+"""Real nodes, worked on side by side. Their sessions live on one thread of their own."""
 
+import asyncio
+import threading
 import time
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Coroutine, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import replace
-from threading import Event, Lock
-from typing import TypeVar
+from itertools import islice
+from queue import SimpleQueue
+from typing import Any, TypeVar
 
-from nornir.core import Nornir, inventory
-from nornir.core.task import Task
-from nornir.plugins.runners import ThreadedRunner
-
+from keyturn.rollover.drivers.choice import BUILT_IN, open_driver
+from keyturn.rollover.drivers.driver import Driver
 from keyturn.rollover.errors import FleetError, NodeError, refuse_if
+from keyturn.rollover.fleet_view import FleetView
 from keyturn.rollover.inventory.hosts import Host
-from keyturn.rollover.model import ChainInfo, FleetView, NodeView
-from keyturn.rollover.netconf.server import Server
+from keyturn.rollover.model import ChainInfo, NodeView
 from keyturn.rollover.netconf.ssh import Dialler
 from keyturn.rollover.run import Edits
 
 _Result = TypeVar("_Result")
+_Work = Coroutine[Any, Any, _Result]
+_Read = tuple[NodeView, dict[str, ChainInfo]]
 _LOCK_POLL = 0.25
 _HELD = ("lock-denied", "in-use", "resource-denied")
 
@@ -26,66 +30,97 @@ _HELD = ("lock-denied", "in-use", "resource-denied")
 class NetconfNodes:
     """Sessions are opened by `connect`, and kept until `close`."""
 
-    def __init__(self, hosts: Sequence[Host], workers: int, lock_wait: float) -> None:
+    def __init__(
+        self,
+        hosts: Sequence[Host],
+        workers: int,
+        lock_wait: float,
+        drivers: Sequence[type[Driver]] = (),
+    ) -> None:
         # The order of locking, which must not depend on what an inventory calls a node.
         ordered = sorted(hosts, key=lambda host: (host.address, host.port))
         self._hosts = {host.name: host for host in hosts}
         self._lock_order = [host.name for host in ordered]
-        self._runner, self._lock_wait = ThreadedRunner(workers), lock_wait
-        self._dialler = Dialler()
-        self._servers: dict[str, Server] = {}
+        self._workers, self._lock_wait = workers, lock_wait
+        self._dialler, self._kinds = Dialler(), (*drivers, *BUILT_IN)
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self.drivers: dict[str, Driver] = {}
+
+    def _submit(self, work: _Work[_Result]) -> Future[_Result]:
+        if self._loop is None:
+            self._loop = asyncio.new_event_loop()
+            self._thread = threading.Thread(
+                target=self._loop.run_forever, name="fleet", daemon=True
+            )
+            self._thread.start()
+        return asyncio.run_coroutine_threadsafe(work, self._loop)
 
     def _each(
-        self, names: Collection[str], work: Callable[[str], _Result]
+        self,
+        names: Collection[str],
+        work: Callable[[str], _Work[_Result]],
+        done: Callable[[str, NodeError | None], None] = lambda name, failure: None,
     ) -> tuple[dict[str, _Result], dict[str, NodeError]]:
         """Do something for each node, and return the results and the failures in order."""
         results: dict[str, _Result] = {}
         failures: dict[str, NodeError] = {}
-        faults: list[Exception] = []
-        abandoned = Event()
-
-        def task(task: Task) -> None:
-            try:
-                if not abandoned.is_set():
-                    results[task.host.name] = work(task.host.name)
-            except NodeError as error:
-                failures[task.host.name] = error
-            except Exception as error:
-                # Nornir would log it, and the text of an unforeseen error may quote a secret.
-                faults.append(error)
-
-        hosts = inventory.Hosts({name: inventory.Host(name) for name in names})
+        waiting = iter(names)
+        running: dict[Future[_Result], str] = {}
+        finished: SimpleQueue[Future[_Result]] = SimpleQueue()
         try:
-            if hosts:
-                Nornir(inventory.Inventory(hosts), runner=self._runner).run(task)
+            while True:
+                for name in islice(waiting, self._workers - len(running)):
+                    running[future := self._submit(work(name))] = name
+                    future.add_done_callback(finished.put)
+                if not running:
+                    break
+                name = running.pop(future := finished.get())
+                try:
+                    results[name] = future.result()
+                except NodeError as error:
+                    failures[name] = error
+                done(name, failures.get(name))
         finally:
-            abandoned.set()
-        if faults:
-            raise faults[0]
+            for future in running:
+                future.cancel()
         return (
             {name: results[name] for name in names if name in results},
             {name: failures[name] for name in names if name in failures},
         )
 
-    def _all(self, names: Collection[str], work: Callable[[Server], _Result]) -> list[_Result]:
-        results, failures = self._each(names, lambda name: work(self._servers[name]))
+    def each(
+        self, work: Callable[[Driver], _Work[_Result]], names: Collection[str] | None = None
+    ) -> tuple[dict[str, _Result], dict[str, NodeError]]:
+        """Do something on some of the open sessions, or on all."""
+        return self._each(self.drivers if names is None else names, lambda n: work(self.drivers[n]))
+
+    def _all(
+        self, work: Callable[[Driver], _Work[_Result]], names: Collection[str] | None = None
+    ) -> list[_Result]:
+        results, failures = self.each(work, names)
         refuse_if(failures.values())
         return list(results.values())
 
     def connect(self) -> list[NodeError]:
         """Open the sessions that are not open. A node that fails is left out until next time."""
-        alive = {name: server for name, server in self._servers.items() if server.connected}
-        missing = [name for name in self._hosts if name not in alive]
-        for name in self._servers.keys() - alive.keys():
-            self._servers[name].close()
-        opened, failures = self._each(missing, lambda n: Server(self._hosts[n], self._dialler))
+        alive = {name: each for name, each in self.drivers.items() if each.session.connected}
+        self._all(_hang_up, self.drivers.keys() - alive.keys())
+        opened, failures = self._each(
+            [name for name in self._hosts if name not in alive],
+            lambda name: open_driver(self._hosts[name], self._dialler, self._kinds),
+        )
         alive |= opened
-        self._servers = {name: alive[name] for name in self._hosts if name in alive}
+        self.drivers = {name: alive[name] for name in self._hosts if name in alive}
         return list(failures.values())
 
     def close(self) -> None:
-        for server in self._servers.values():
-            server.close()
+        if (loop := self._loop) is None:
+            return
+        self._submit(_close_all(list(self.drivers.values()))).result()
+        self._loop, self.drivers = None, {}
+        loop.call_soon_threadsafe(loop.stop)
+        self._thread.join()
+        loop.close()
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -96,15 +131,15 @@ class NetconfNodes:
             self.close()  # Requests may be under way. Ending a session frees its locks.
             raise
         finally:
-            self._all(self._servers, Server.unlock)
+            self._all(lambda driver: driver.unlock())
 
     def _lock(self) -> None:
         """Ask for all locks at once, but wait for one while holding only those before it."""
-        waiting = [name for name in self._lock_order if name in self._servers]
+        waiting = [name for name in self._lock_order if name in self.drivers]
         deadline, batch = time.monotonic() + self._lock_wait, 1
         while waiting:
             asked = waiting[:batch]
-            _, failures = self._each(asked, lambda name: self._servers[name].lock())
+            _, failures = self.each(lambda driver: driver.lock(), asked)
             if not failures:
                 waiting, batch = waiting[batch:], len(waiting)
                 continue
@@ -113,42 +148,38 @@ class NetconfNodes:
                 advice = f"Waited {self._lock_wait:g} s. Try again when the other work is finished."
                 raise FleetError(*map(str, failures.values()), advice)
             first = asked.index(next(iter(failures)))
-            self._all(asked[first:], Server.unlock)
+            self._all(lambda driver: driver.unlock(), asked[first:])
             waiting, batch = waiting[first:], 1
             time.sleep(_LOCK_POLL)
 
     def read(self, chain: str, secrets: bool = False) -> FleetView:
-        return _fleet(chain, self._all(self._servers, lambda server: server.read(chain, secrets)))
+        return _fleet(chain, self._all(lambda driver: _read(driver, chain, secrets)))
 
-    def survey(self, chain: str | None) -> tuple[list[FleetView], list[NodeError]]:
-        """Read one chain or all, with secrets, from the nodes that answer.
+    def survey(
+        self, chain: str | None, secrets: bool = True
+    ) -> tuple[list[FleetView], list[NodeError]]:
+        """Read one chain or all from the nodes that answer.
 
         If there is none, the one view is of an absent chain with no name.
         """
-        read, failures = self._each(self._servers, lambda n: self._servers[n].read(chain, True))
-        names = sorted({name for views in read.values() for name in views} - {""}) or [""]
+        read, failures = self.each(lambda driver: _read(driver, chain, secrets))
+        names = sorted({name for _, chains in read.values() for name in chains}) or [""]
         fleets = [_fleet(name, read.values()) for name in names] if read else []
         return fleets, list(failures.values())
 
     def rehearse(self, edits: Edits) -> None:
-        self._all(edits, lambda server: server.rehearse(*edits[server.host.name]))
+        self._all(lambda driver: driver.rehearse(*edits[driver.host.name]), edits)
 
-    def write(self, edits: Edits, done: Callable[[str, NodeError | None], None]) -> None:
-        turn = Lock()
+    def write(
+        self, edits: Edits, done: Callable[[str, NodeError | None], None], confirmed: bool = False
+    ) -> None:
+        self._each(edits, lambda name: self.drivers[name].write(*edits[name], confirmed), done)
 
-        def write(name: str) -> None:
-            failure = None
-            try:
-                self._servers[name].write(*edits[name])
-            except NodeError as error:
-                failure = error
-            with turn:
-                done(name, failure)
-
-        self._each(edits, write)
+    def confirm(self, names: Collection[str]) -> None:
+        self._all(lambda driver: driver.confirm(), names)
 
     def save(self, names: Collection[str]) -> None:
-        self._all([name for name in names if self._servers[name].has_startup], Server.save)
+        self._all(lambda driver: driver.save(), names)
 
     def now(self) -> float:
         return time.time()
@@ -157,6 +188,27 @@ class NetconfNodes:
         time.sleep(seconds)
 
 
-def _fleet(chain: str, read: Collection[dict[str, NodeView]]) -> FleetView:
+async def _hang_up(driver: Driver) -> None:
+    driver.session.close()
+
+
+async def _close_all(drivers: Sequence[Driver]) -> None:
+    for driver in drivers:
+        driver.session.close()
+    others = asyncio.all_tasks() - {asyncio.current_task()}
+    for task in others:
+        task.cancel()
+    await asyncio.gather(
+        *others, *(each.session.closed() for each in drivers), return_exceptions=True
+    )
+
+
+async def _read(driver: Driver, chain: str | None, secrets: bool) -> _Read:
+    with driver.session.asking("a read"):
+        node, chains = await driver.read(chain, secrets)
+    return node, {each.name: each for each in chains}
+
+
+def _fleet(chain: str, read: Collection[_Read]) -> FleetView:
     absent = ChainInfo(chain, exists=False)
-    return FleetView(tuple(each.get(chain) or replace(each[""], chain=absent) for each in read))
+    return FleetView(tuple(replace(node, chain=chains.get(chain, absent)) for node, chains in read))

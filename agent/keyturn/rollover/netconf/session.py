@@ -1,72 +1,189 @@
-"""A transport for ncclient.
+"""A NETCONF session as a client. No message is ever logged, since it may hold a secret."""
 
-Its own looks for requests to send only ten times a second, takes quadratic time over a long
-reply, and logs messages whole, secrets included.
-"""
+import asyncio
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import lru_cache
+from urllib.parse import parse_qsl
 
-from threading import Timer
-from typing import Any
+import asyncssh
+from lxml import etree
+from lxml.etree import _Element as Element
 
-import paramiko
-from ncclient.capabilities import Capabilities
-from ncclient.transport import Session, SessionError
-from ncclient.transport.session import NetconfBase
-from ncclient.xml_ import parse_root
-
-from keyturn.netconf.framing import Decoder, Skipped, frame
+from keyturn.netconf.framing import Decoder, FramingError, Skipped, frame
+from keyturn.rollover.errors import NodeError
+from keyturn.rollover.inventory.hosts import Host
+from keyturn.rollover.netconf.names import NETCONF
 
 LARGEST_REPLY = 256 << 20
-_BASE_1_1 = "urn:ietf:params:netconf:base:1.1"
+_BASE = "urn:ietf:params:netconf:base:"
+_HELLO = (
+    f'<hello xmlns="{NETCONF}"><capabilities><capability>{_BASE}1.0</capability>'
+    f"<capability>{_BASE}1.1</capability></capabilities></hello>"
+).encode()
+_PARSER = etree.XMLParser(resolve_entities=False, huge_tree=True, remove_comments=True)
 
 
-class DirectSession(Session):  # type: ignore[misc]
-    """Sends from the caller's thread, and reads in its own."""
+class Capabilities:
+    """What a server's hello offers."""
 
-    def __init__(self, client: paramiko.SSHClient, device_handler: Any) -> None:
-        super().__init__(Capabilities(device_handler.get_capabilities()))
-        self._client, self._device_handler = client, device_handler
+    def __init__(self, uris: Iterable[str]) -> None:
+        parts = (uri.strip().partition("?") for uri in uris)
+        self.by_uri: Mapping[str, Mapping[str, str]] = {
+            uri: dict(parse_qsl(query)) for uri, _, query in parts
+        }
 
-    def connect(self, timeout: float) -> None:
-        transport = self._client.get_transport()
-        assert transport is not None
-        self._channel = transport.open_session(timeout=timeout)
-        watchdog = Timer(timeout, self.close)  # paramiko would wait for this answer for ever.
-        watchdog.daemon = True
-        watchdog.start()
+    def offers(self, name: str) -> bool:
+        """Take a capability of the protocol, such as `candidate` or `validate:1.1`."""
+        return any(f":capability:{name}:" in f"{uri}:" for uri in self.by_uri)
+
+
+_capabilities = lru_cache(64)(Capabilities)  # A fleet has few kinds of hello.
+
+
+class Session(ABC):
+    """Every method raises NodeError, and nothing else that the server can cause."""
+
+    host: Host
+    capabilities: Capabilities
+    id: str
+    logged_in: tuple[float, float]
+    """This machine's time before and after the hellos."""
+
+    @property
+    @abstractmethod
+    def connected(self) -> bool: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @abstractmethod
+    async def closed(self) -> None:
+        """Wait until `close` has taken effect."""
+
+    @abstractmethod
+    async def _exchange(self, body: str) -> bytes:
+        """Send one request, and return its reply. Raises OSError."""
+
+    @contextmanager
+    def asking(self, what: str) -> Iterator[None]:
+        """Put the failure of a request, or of making sense of its answer, into words."""
+        name = self.host.name
         try:
-            self._channel.invoke_subsystem("netconf")
-        finally:
-            watchdog.cancel()
-        self._connected = True
-        self._post_connect(timeout)
+            yield
+        except TimeoutError:
+            self.close()
+            raise NodeError(name, f"no answer to {what} in {self.host.timeout:g} s.") from None
+        except (OSError, asyncssh.Error) as error:
+            self.close()
+            cause = str(error) or "the connection was closed"
+            raise NodeError(name, f"lost during {what}: {cause}.") from None
+        except (ValueError, LookupError, etree.LxmlError) as error:
+            cause = str(error) if type(error) is ValueError else "it is not as the models say"
+            raise NodeError(name, f"the answer to {what} cannot be used: {cause}.") from None
 
-    def send(self, message: str) -> None:
-        if not self._connected:
-            raise SessionError("the connection was closed")
-        for piece in frame(message.encode(), chunked=self._base == NetconfBase.BASE_11):
-            self._channel.sendall(piece)
+    async def call(self, what: str, body: str) -> Element:
+        """Return the reply to an operation. An error anywhere in it counts, even beside an ok."""
+        with self.asking(what):
+            async with asyncio.timeout(self.host.timeout):
+                text = await self._exchange(body)
+            reply = etree.fromstring(text.strip(), _PARSER)
+        for error in reply.iter("{*}rpc-error") if b"rpc-error" in text else ():
+            is_warning = error.findtext("{*}error-severity", "").strip() == "warning"
+            # Junos reports some failures as a warning with no other answer.
+            if not is_warning or all(each.tag == error.tag for each in reply):
+                tag = error.findtext("{*}error-tag", "").strip() or "operation-failed"
+                cause = " ".join(error.findtext("{*}error-message", "").split()).rstrip(".")
+                raise NodeError(self.host.name, f"{what} was refused ({tag}): {cause}.", tag)
+        return reply
 
-    def run(self) -> None:
-        decoder = Decoder(LARGEST_REPLY)
+    async def get(self, *filters: str, config: bool = False) -> Element:
+        """Return the `data` that subtree filters select, of state or of running."""
+        subtree = f'<filter type="subtree">{"".join(filters)}</filter>'
+        source = f"<get-config><source><running/></source>{subtree}</get-config>"
+        reply = await self.call("a read", source if config else f"<get>{subtree}</get>")
+        if (data := reply.find("{*}data")) is None:
+            raise NodeError(self.host.name, "the answer to a read cannot be used: it has no data.")
+        return data
+
+
+class _Channel(asyncssh.SSHClientSession[bytes]):
+    def __init__(self) -> None:
+        self.decoder = Decoder(LARGEST_REPLY)
+        self.is_open = True
+        self._stirred = asyncio.Event()
+
+    def data_received(self, data: bytes, datatype: asyncssh.DataType) -> None:
+        if datatype is None:
+            self.decoder.feed(data)
+            self._stirred.set()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.is_open = False
+        self._stirred.set()
+
+    async def message(self) -> bytes:
         try:
-            while data := self._channel.recv(1 << 16):
-                decoder.feed(data)
-                while (message := decoder.take()) is not None:
-                    if isinstance(message, Skipped):
-                        raise SessionError(f"a reply is longer than {LARGEST_REPLY >> 20} MiB")
-                    self._deliver(message.decode().strip())
-                    decoder.chunked = _BASE_1_1 in (self._server_capabilities or ())
-            raise SessionError("the connection was closed")
-        except Exception as error:
-            self._connected = False
-            garbled = SessionError("the server does not speak NETCONF properly")
-            self._dispatch_error(error if isinstance(error, SessionError) else garbled)
+            while (message := self.decoder.take()) is None:
+                if not self.is_open:
+                    raise ConnectionError
+                self._stirred.clear()
+                await self._stirred.wait()
+        except FramingError:
+            raise ConnectionError("the server does not speak NETCONF properly") from None
+        if isinstance(message, Skipped):
+            raise ConnectionError(f"a reply is longer than {LARGEST_REPLY >> 20} MiB")
+        return message
 
-    def _deliver(self, text: str) -> None:
-        root = parse_root(text)
-        for listener in list(self._listeners):
-            listener.callback(root, text)
+
+class SshSession(Session):
+    """On asyncssh, so that a fleet needs no thread for each node."""
+
+    def __init__(self, host: Host, connection: asyncssh.SSHClientConnection) -> None:
+        self.host, self.connection = host, connection
+        self._input = _Channel()
+        self._requests = 0
+
+    async def open(self) -> None:
+        before = time.time()
+        with self.asking("a NETCONF session"):
+            async with asyncio.timeout(self.host.timeout):
+                self._output, _ = await self.connection.create_session(
+                    lambda: self._input, subsystem="netconf", encoding=None
+                )
+                self._send(_HELLO)
+                hello = etree.fromstring((await self._input.message()).strip(), _PARSER)
+        self.logged_in = before, time.time()
+        self.id = hello.findtext("{*}session-id", "").strip()
+        self.capabilities = _capabilities(tuple(e.text or "" for e in hello.iter("{*}capability")))
+        self._input.decoder.chunked = f"{_BASE}1.1" in self.capabilities.by_uri
+
+    @property
+    def connected(self) -> bool:
+        return self._input.is_open
 
     def close(self) -> None:
-        self._connected = False
-        self._client.close()
+        self._input.is_open = False
+        self.connection.close()
+
+    async def closed(self) -> None:
+        await asyncio.sleep(0)
+        self.connection.abort()
+        await self.connection.wait_closed()
+
+    def _send(self, message: bytes) -> None:
+        for piece in frame(message, chunked=self._input.decoder.chunked):
+            self._output.write(piece)
+
+    async def _exchange(self, body: str) -> bytes:
+        if not self.connected:
+            raise ConnectionError
+        self._requests += 1
+        self._send(f'<rpc xmlns="{NETCONF}" message-id="{self._requests}">{body}</rpc>'.encode())
+        try:
+            return await self._input.message()
+        except asyncio.CancelledError:
+            self.close()  # The reply would be taken for that of the next request.
+            raise

@@ -1,178 +1,168 @@
 """Logs in to a host whose key has been checked."""
 
-import base64
-import logging
+import asyncio
+import errno
+import getpass
 import os
 import shlex
-import socket
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
-from threading import Lock
-from typing import TYPE_CHECKING
+from typing import Any
 
-import paramiko
-from paramiko.pkey import UnknownKeyType
+import asyncssh
+from asyncssh.config import SSHClientConfig
 
 from keyturn.rollover.errors import NodeError
 from keyturn.rollover.inventory.hosts import Host
 from keyturn.rollover.netconf.private_keys import read_private_key
-from keyturn.rollover.netconf.proxy import Proxy
-
-if TYPE_CHECKING:
-    from asyncssh import SSHKnownHosts
+from keyturn_common.files import MIB, UnreadableFile, read_bytes, read_text
 
 _KEEPALIVE_SECONDS = 15
-# Without a handler, Python prints paramiko's tracebacks for failures that are reported anyway.
-_LOG = logging.getLogger("keyturn.rollover.ssh")
-_LOG.addHandler(logging.NullHandler())
+_DEFAULT_KEYS = ("id_ed25519", "id_ecdsa", "id_rsa")
 
 
-class _UnknownHostKey(paramiko.SSHException):
-    pass
+class _Client(asyncssh.SSHClient):
+    """Notes the host key that was shown, if it is not a trusted one."""
+
+    shown = ""
+
+    def validate_host_public_key(
+        self, host: str, addr: str, port: int, key: asyncssh.SSHKey
+    ) -> bool:
+        self.shown = f"{key.get_algorithm()} {key.get_fingerprint()}"
+        return False
 
 
-class _Refuse(paramiko.MissingHostKeyPolicy):
-    def missing_host_key(self, client: object, hostname: str, key: paramiko.PKey) -> None:
-        raise _UnknownHostKey(f"{key.get_name()} {key.fingerprint}")
+class Route:
+    """A host's own settings, with what its OpenSSH configuration adds."""
+
+    def __init__(self, host: Host) -> None:
+        config: Any = {}
+        if host.ssh_config:
+            read_bytes(host.ssh_config, 16 * MIB)  # Only to refuse what is missing or endless.
+            files, user = [host.ssh_config], getpass.getuser()
+            config = SSHClientConfig.load(
+                None, files, False, False, False, user, (), host.address, ()
+            )
+        self.address: str = config.get("Hostname") or host.address
+        self.user: str = host.user or config.get("User") or getpass.getuser()
+        listed = (Path(name).expanduser() for name in config.get("IdentityFile") or ())
+        self.key_file = host.private_key_file or next(filter(Path.exists, listed), None)
+        command = host.proxy_command or config.get("ProxyCommand")
+        if not command and (jumps := config.get("ProxyJump")):
+            *before, last = jumps.split(",")
+            way = ["-J", ",".join(before)] if before else []
+            target = f"ssh://{last.removeprefix('ssh://')}"
+            command = ["ssh", "-F", str(host.ssh_config), *way, "-W", "[%h]:%p", target]
+        words = shlex.split(command) if isinstance(command, str) else command or ()
+        self.proxy = [w.replace("%h", self.address).replace("%p", str(host.port)) for w in words]
+        named = config.get("UserKnownHostsFile") or ["~/.ssh/known_hosts"]
+        files = [Path(name).expanduser() for name in named]
+        self.known_hosts = [host.known_hosts] if host.known_hosts else files
 
 
 class Dialler:
     """Reads each of SSH's files once, however many hosts share it."""
 
     def __init__(self) -> None:
-        self._reading = Lock()
-        self._configs: dict[Path, paramiko.SSHConfig] = {}
-        self._private_keys: dict[Path, paramiko.PKey | None] = {}
-        self._known_hosts: dict[Path, SSHKnownHosts] = {}
+        self._private_keys: dict[Path, Sequence[asyncssh.SSHKeyPair]] = {}
+        self._known_hosts = cache(_read_known_hosts)
 
-    def connect(self, host: Host) -> paramiko.SSHClient:
-        client = paramiko.SSHClient()
-        client.set_log_channel(_LOG.name)
-        try:
-            with _explained(host):
-                self._log_in(client, host)
-        except BaseException:
-            client.close()
-            raise
-        return client
+    async def connect(self, host: Host) -> asyncssh.SSHClientConnection:
+        client, trusted = _Client(), None
+        with _explained(host, lambda: (client.shown, bool(trusted and trusted[0]))):
+            route = Route(host)
+            trusted = self._trusted(host, route)
+            # Every key that is tried counts as a failed login, so none replaces a password.
+            guess = host.password is None
+            keys = self._keys(host, route.key_file) if route.key_file else ()
+            if guess and not route.key_file:
+                keys = self._default_keys(host)
+            async with asyncio.timeout(host.timeout):
+                return await asyncssh.connect(
+                    route.address,
+                    host.port,
+                    client_factory=lambda: client,
+                    config=None,
+                    username=route.user,
+                    password=host.password,
+                    client_keys=list(keys) or (() if guess else None),
+                    agent_path=os.environ.get("SSH_AUTH_SOCK") if guess else None,
+                    known_hosts=trusted,
+                    server_host_key_algs=() if trusted and trusted[0] else "default",
+                    proxy_command=route.proxy or None,
+                    keepalive_interval=_KEEPALIVE_SECONDS,
+                    keepalive_count_max=max(int(host.timeout / _KEEPALIVE_SECONDS) + 1, 3),
+                    x509_trusted_certs=None,
+                    gss_host=None,
+                    compression_algs=["none"],
+                )
 
-    def _log_in(self, client: paramiko.SSHClient, host: Host) -> None:
-        options = self._options(host)
-        address = options.get("hostname", host.address)
-        name = address if host.port == 22 else f"[{address}]:{host.port}"
-        for line in self._host_keys(host, address, options):
-            kind, blob = _public_key(host, line)
-            client.get_host_keys().add(name, kind, blob)
-        checked = host.check_host_key or host.host_key
-        client.set_missing_host_key_policy(_Refuse() if checked else paramiko.AutoAddPolicy())
-        files = [Path(file) for file in options.get("identityfile", ()) if os.path.exists(file)]
-        file = host.private_key_file or next(iter(files), None)
-        # Every key that is tried counts as a failed login, so none is tried in place of a password.
-        guess = host.password is None
-        try:
-            client.connect(
-                address,
-                host.port,
-                host.user or options.get("user"),
-                host.password,
-                pkey=self._private_key(host, file) if file else None,
-                allow_agent=guess,
-                look_for_keys=guess and file is None,
-                sock=_socket(host, address, options.get("proxycommand")),
-                timeout=host.timeout,
-                banner_timeout=host.timeout,
-                auth_timeout=host.timeout,
-            )
-        except (paramiko.BadHostKeyException, _UnknownHostKey):
-            raise
-        except paramiko.SSHException:
-            # paramiko reports its last attempt, which may be to read a key as the wrong type.
-            transport = client.get_transport()
-            if transport and transport.is_active() and transport.initial_kex_done:
-                raise paramiko.AuthenticationException from None
-            raise
-        if transport := client.get_transport():
-            transport.set_keepalive(_KEEPALIVE_SECONDS)
+    def _keys(self, host: Host, file: Path) -> Sequence[asyncssh.SSHKeyPair]:
+        if file not in self._private_keys:
+            self._private_keys[file] = read_private_key(host, file)
+        return self._private_keys[file]
 
-    def _private_key(self, host: Host, file: Path) -> paramiko.PKey | None:
-        with self._reading:
-            if file not in self._private_keys:
-                self._private_keys[file] = read_private_key(host, file)
-            return self._private_keys[file]
+    def _default_keys(self, host: Host) -> list[asyncssh.SSHKeyPair]:
+        keys: list[asyncssh.SSHKeyPair] = []
+        for name in _DEFAULT_KEYS:
+            with suppress(NodeError):
+                keys += self._keys(host, Path("~/.ssh", name))
+        return keys
 
-    def _options(self, host: Host) -> paramiko.SSHConfigDict:
-        if (file := host.ssh_config) is None:
-            return paramiko.SSHConfigDict()
-        with self._reading:
-            if file not in self._configs:
-                self._configs[file] = paramiko.SSHConfig.from_path(file)
-            return self._configs[file].lookup(host.address)
-
-    def _host_keys(self, host: Host, address: str, options: paramiko.SSHConfigDict) -> list[str]:
-        if host.host_key or not host.check_host_key:
-            return [host.host_key] if host.host_key else []
-        # paramiko's reader knows no wildcard or revocation, and its time is quadratic.
-        from asyncssh import read_known_hosts
-
-        named = options.get("userknownhostsfile", "~/.ssh/known_hosts")
-        named = os.path.expanduser(named)
-        files = [named] if os.path.exists(named) else map(os.path.expanduser, shlex.split(named))
-        lines = []
-        for file in filter(
-            Path.exists, [host.known_hosts] if host.known_hosts else map(Path, files)
-        ):
-            with self._reading:
-                try:
-                    if file not in self._known_hosts:
-                        self._known_hosts[file] = read_known_hosts(str(file))
-                except ValueError:
-                    raise NodeError(host.name, f"{file} is not a known_hosts file.") from None
-                trusted, _, revoked, *_ = self._known_hosts[file].match(address, "", host.port)
-            lines += [key.export_public_key().decode() for key in trusted if key not in revoked]
-        return lines
+    def _trusted(self, host: Host, route: Route) -> tuple[list[Any], list[Any], list[Any]] | None:
+        """Return the host keys, the authorities and the revoked keys, or None to check nothing."""
+        if host.host_key:
+            try:
+                return [asyncssh.import_public_key(host.host_key.strip())], [], []
+            except ValueError:
+                cause = "its host key cannot be read. Write ssh_host_key as 'ssh-ed25519 AAAA...'."
+                raise NodeError(host.name, cause) from None
+        if not host.check_host_key:
+            return None
+        found: tuple[list[Any], list[Any], list[Any]] = [], [], []
+        for file in filter(Path.exists, route.known_hosts):
+            try:
+                matches = self._known_hosts(file).match(route.address, "", host.port)
+            except ValueError:
+                raise NodeError(host.name, f"{file} is not a known_hosts file.") from None
+            for kind, keys in zip(found, matches, strict=False):
+                kind += keys
+        return found
 
 
-def _public_key(host: Host, line: str) -> tuple[str, paramiko.PKey]:
-    try:
-        kind, text = line.split()[:2]
-        return kind, paramiko.PKey.from_type_string(kind, base64.b64decode(text))
-    except (ValueError, paramiko.SSHException, UnknownKeyType):
-        cause = "its host key cannot be read. Write ssh_host_key as 'ssh-ed25519 AAAA...'."
-        raise NodeError(host.name, cause) from None
-
-
-def _socket(host: Host, address: str, configured: str | None) -> socket.socket:
-    if command := host.proxy_command or configured:
-        return Proxy(command.replace("%h", address).replace("%p", str(host.port)))
-    connection = socket.create_connection((address, host.port), host.timeout)
-    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return connection
+def _read_known_hosts(file: Path) -> asyncssh.SSHKnownHosts:
+    return asyncssh.import_known_hosts(read_text(file, 64 * MIB))
 
 
 @contextmanager
-def _explained(host: Host) -> Iterator[None]:
+def _explained(host: Host, host_key: Callable[[], tuple[str, bool]]) -> Iterator[None]:
     where = f"{host.address} port {host.port}"
     try:
         yield
         return
-    except paramiko.BadHostKeyException as error:
+    except asyncssh.HostKeyNotVerifiable:
+        shown, is_expected = host_key()
         cause = (
-            f"its host key is not the expected one: {where} shows {error.key.fingerprint}. "
+            f"its host key is not the expected one: {where} shows {shown or 'a revoked key'}. "
             "If the node was replaced, put its new key in ssh_host_key or known_hosts."
-        )
-    except _UnknownHostKey as error:
-        cause = (
-            f"its host key is not known: {where} shows {error}. If that is right, put the key "
+            if is_expected
+            else f"its host key is not known: {where} shows {shown}. If that is right, put the key "
             "in the inventory as ssh_host_key, or in ~/.ssh/known_hosts."
         )
-    except paramiko.AuthenticationException:
+    except asyncssh.PermissionDenied:
         cause = f"authentication failed at {where}. Check ansible_user, and the password or key."
+    except UnreadableFile as error:
+        cause = f"{error}."
     except OSError as error:
-        reason = error.strerror or "no answer in time"
-        cause = f"unreachable at {where}: {reason}."
-        if error.filename:
-            cause = f"cannot read {error.filename}: {reason}."
-    except (paramiko.SSHException, EOFError, ValueError) as error:
+        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        cause = f"unreachable at {where}: {reason or 'no answer in time'}."
+        if error.errno == errno.EMFILE:
+            cause = "this process may open no more files. Each host takes one: raise `ulimit -Hn`."
+    except (asyncssh.Error, ValueError) as error:
         cause = f"unreachable by SSH at {where}: {str(error) or 'the connection was closed'}."
+        if "host key" in str(error) and host_key()[1]:
+            cause = f"its host key is not the expected one: {where} has none of that type."
     raise NodeError(host.name, cause)

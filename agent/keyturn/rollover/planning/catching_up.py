@@ -1,14 +1,16 @@
 """The steps of `sync`. Nodes that are behind together keep the adjacencies among them."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 
-from keyturn.rollover.model import ORIGIN, ChainInfo, FleetView, KeyInfo, NodeView, Place, Use
+from keyturn.platforms.words import peer_title
+from keyturn.rollover.fleet_view import FleetView
+from keyturn.rollover.model import ChainInfo, NodeView, Use
 from keyturn.rollover.planning import selections
-from keyturn.rollover.planning.steps import Edit, Gate, Phase, Step
-from keyturn_datapath.keychain import NEVER, Lifetime
-from keyturn_datapath.rift.config import ActiveKey, KeySelection, Purpose
+from keyturn.rollover.planning.phases import Edit, Gate, Phase, Step
+from keyturn_datapath.keychain import NEVER, KeySelection, Lifetime
 
 
 @dataclass(frozen=True)
@@ -21,24 +23,27 @@ class Custom:
     key: int
     #: Every key that one of them sends. 0 is unsigned.
     sent: frozenset[int]
+    #: Every key that one of them sends or lists.
+    named: frozenset[int]
 
 
-def customs(peers: FleetView) -> dict[Purpose, Custom]:
+def customs(peers: FleetView) -> dict[str, Custom]:
+    by_purpose = defaultdict(list)
+    for node in peers.nodes:
+        for use in node.all_uses:
+            if use.signs and use.selection.key_chain in (None, peers.chain_name):
+                by_purpose[use.purpose].append((use, node.key_for(use) or 0))
     found = {}
-    for purpose in Purpose:
-        uses = [
-            (node, use, node.key_for(use) or 0)
-            for node in peers.nodes
-            for use in node.all_uses.values()
-            if use.signs and use.place.purpose is purpose
-            if use.selection.key_chain in (None, peers.chain_name)
-        ]
-        if signed := Counter((use.selection.active_key, key) for _, use, key in uses if key):
+    for purpose, uses in by_purpose.items():
+        if signed := Counter((use.selection.active_key, key) for use, key in uses if key):
             active, key = signed.most_common(1)[0][0]
-            sent = frozenset(key for _, _, key in uses)
-            model = next(u for _, u, _ in uses if u.selection.active_key == active).selection
+            sent = frozenset(key for _, key in uses)
+            model = next(use for use, _ in uses if use.selection.active_key == active).selection
             accept = model.accept_keys | (sent - {0, key})
-            found[purpose] = Custom(KeySelection(peers.chain_name, active, accept), key, sent)
+            named = sent.union(*(use.selection.accept_keys for use, _ in uses))
+            found[purpose] = Custom(
+                KeySelection(peers.chain_name, active, accept), key, sent, named
+            )
     return found
 
 
@@ -47,61 +52,57 @@ class CatchUp:
     """One node's way to the fleet's chain."""
 
     chain: ChainInfo
-    customs: Mapping[Purpose, Custom]
-    #: The fleet's key for each of the node's that the fleet has replaced.
-    successors: Mapping[int, int]
+    customs: Mapping[str, Custom]
+    #: For each purpose, the fleet's key for each of the node's that the fleet has replaced.
+    successors: Mapping[str, Mapping[int, int]]
     stale: frozenset[int]
 
     @classmethod
-    def of(cls, node: NodeView, chain: ChainInfo, customs: Mapping[Purpose, Custom]) -> "CatchUp":
+    def of(cls, node: NodeView, chain: ChainInfo, customs: Mapping[str, Custom]) -> "CatchUp":
         stale = frozenset(node.chain.keys.keys() - chain.keys.keys())
-        successors = _paired(node.chain, chain)
-        for use in node.uses:
-            old, custom = use.selection.active_key, customs.get(use.place.purpose)
-            if isinstance(old, int) and old in stale and old not in successors and custom:
-                successors[old] = custom.key
+        successors = {name: _paired(node, chain, name, custom) for name, custom in customs.items()}
         return cls(chain, customs, successors, stale)
 
     def unsigned(self, node: NodeView) -> list[Use]:
         """The selections that sign nothing, where every peer signs."""
         return [
             use
-            for place, use in node.all_uses.items()
-            if use.selection.active_key is ActiveKey.NONE
+            for use in node.all_uses
+            if use.is_unsigned
+            and use.mixes_unsigned
             and use.selection.key_chain in (None, self.chain.name)
-            and (custom := self.customs.get(place.purpose))
+            and (custom := self.customs.get(use.purpose))
             and (0 not in custom.sent or use.selection.key_chain is None)
             and use.signs
         ]
-
-    def _marked(self, key: KeyInfo) -> KeyInfo:
-        """A marker lets a second run pair the keys, once the new ones are no longer missing."""
-        olds = (old for old, new in sorted(self.successors.items()) if new == key.id)
-        return key if key.replaces is not None else replace(key, replaces=next(olds, None))
 
     def stage(self, node: NodeView) -> NodeView:
         keys = []
         for key in self.chain.keys.values():
             if (own := node.chain.keys.get(key.id)) is None:
-                keys.append(replace(self._marked(key), send=NEVER))
+                keys.append(replace(key, send=NEVER))
             elif not own.signs_like(key):
                 keys.append(replace(key, send=own.send, accept=own.accept))
         stale = (node.chain.keys[old] for old in self.stale)
         keys += [replace(key, accept=Lifetime()) for key in stale if key.id in node.heard()]
         node = replace(node, chain=node.chain.with_keys(keys))
-        return selections.accepting(node, self.successors)
+        for purpose, successors in self.successors.items():
+            node = selections.accepting(node, successors, purpose)
+        return node
 
     def switch(self, node: NodeView) -> NodeView:
-        keys = [self._marked(key) for key in self.chain.keys.values()]
+        keys = list(self.chain.keys.values())
         keys += [replace(node.chain.keys[old], send=NEVER) for old in self.stale]
-        node = selections.sending(node, self.successors, unsigned_by_lifetime=False)
+        for purpose, successors in self.successors.items():
+            uses = [use for use in node.uses if use.places and use.purpose == purpose]
+            node = selections.sending(node, successors, uses=uses)
         node = replace(node, chain=node.chain.with_keys(keys))
         chosen = dict(node.selections)
         for use in self.unsigned(node):
-            place = Place(use.place.purpose)
-            custom = self.customs[place.purpose].selection
-            if use.place != place and chosen[use.place].active_key is not None:
-                chosen[use.place] = KeySelection()
+            place, own = use.places[0], use.places[-1]
+            custom = self.customs[use.purpose].selection
+            if own != place and chosen[own].active_key is not None:
+                chosen[own] = KeySelection()
             chosen[place] = replace(custom, accept_keys=custom.accept_keys | {0})
         under_way = {k.replaces: k.id for k in self.chain.keys.values() if k.replaces is not None}
         return selections.accepting(replace(node, selections=chosen), under_way)
@@ -109,47 +110,63 @@ class CatchUp:
     def retire(self, node: NodeView) -> NodeView:
         node = selections.forgetting(node, self.stale)
         chosen = dict(node.selections)
-        for purpose in self.customs:
-            own = chosen.get(place := Place(purpose))
-            if own and own.key_chain == self.chain.name and self.refuses_unsigned(purpose):
-                chosen[place] = replace(own, accept_keys=own.accept_keys - {0})
+        for use in node.uses:
+            if len(use.places) == 1 and use.mixes_unsigned and self.refuses_unsigned(use.purpose):
+                own = chosen[use.places[0]]
+                chosen[use.places[0]] = replace(own, accept_keys=own.accept_keys - {0})
         chain = replace(self.chain, description=node.chain.description)
         if not node.abilities.native:
             chain = replace(chain, last_key_expiry=node.chain.last_key_expiry)
+        if node.abilities.start_only:
+            chain = replace(chain, accept_tolerance=node.chain.accept_tolerance)
         return replace(node, chain=chain, selections=chosen)
 
-    def refuses_unsigned(self, purpose: Purpose) -> bool:
+    def refuses_unsigned(self, purpose: str) -> bool:
         custom = self.customs.get(purpose)
         return custom is not None and 0 not in custom.sent | custom.selection.accept_keys
 
-    def outdated(self, node: NodeView) -> Iterator[tuple[int | None, int]]:
-        """Each system id that still signs with a key that is to go, and that key."""
-        for place, use in node.all_uses.items():
-            if use.selection.key_chain not in (None, self.chain.name):
-                continue
-            ending = self.stale | ({0} if self.refuses_unsigned(place.purpose) else set())
-            link = node.links.get(place.interface or "")
-            if place == ORIGIN:
-                live = (tie for tie in sorted(node.ties) if tie.live)
-                yield from ((tie.originator, tie.key_id) for tie in live if tie.key_id in ending)
-            elif link and link.three_way and link.neighbor_key in ending:
-                yield link.neighbor, link.neighbor_key or 0
+    def outdated(self, node: NodeView) -> Iterator[tuple[Use, str, int]]:
+        """Each peer that still signs with a key that is to go, and that key."""
+        for use in node.all_uses:
+            if use.selection.key_chain in (None, self.chain.name):
+                unsigned = use.mixes_unsigned and self.refuses_unsigned(use.purpose)
+                ending = self.stale | ({0} if unsigned else set())
+                yield from ((use, who, key_id) for key_id, who in use.heard() if key_id in ending)
 
 
-def _paired(own: ChainInfo, fleet: ChainInfo) -> dict[int, int]:
-    """A rollover keeps the order of ids of one width, so the nth lost key became the nth new."""
-    marked = {key.replaces: key.id for key in own.keys.values() if key.replaces in own.keys}
-    stale = own.keys.keys() - fleet.keys.keys()
+def _paired(node: NodeView, fleet: ChainInfo, purpose: str, custom: Custom) -> dict[int, int]:
+    """Pair the keys that a node names for one purpose with those that its peers name for it.
+
+    Where there are several, a rollover has kept the order of ids of one width.
+    """
+    own, uses = node.chain.keys, [use for use in node.uses if use.purpose == purpose]
+    active = {use.selection.active_key for use in uses}
+    named = {i for i in own if i in active or any(i in use.selection.accept_keys for use in uses)}
+    staged = {key.id: key.replaces for key in own.values() if key.replaces in named - {key.id}}
+    lost = {i for i in named if i not in fleet.keys or not own[i].signs_like(fleet.keys[i])}
+    # An id that has come round again may serve another purpose now.
+    lost = {i for i in lost if i not in fleet.keys or i not in custom.named} - staged.keys()
+    unfinished = {key.id for key in fleet.keys.values() if key.replaces in custom.named - {key.id}}
+    current = custom.named.intersection(fleet.keys) - unfinished
+    # The keys of other nodes' links, which the node holds and does not name.
+    mentioned = {
+        i for use in node.uses for i in (use.selection.active_key, *use.selection.accept_keys)
+    }
+    idle = {i for i, key in own.items() if i not in fleet.keys and key.replaces is None} - mentioned
+    fresh = {i for i in current if i not in active}
     pairs: dict[int, int] = {}
     for narrow in (True, False):
-        olds = [i for i in sorted(stale) if (i < 256) is narrow and marked.get(i, i) == i]
-        missing = (key for i, key in sorted(fleet.keys.items()) if i not in own.keys)
-        news = [key.id for key in missing if (key.id < 256) is narrow and key.replaces is None]
-        if len(olds) == len(news):
-            pairs |= dict(zip(olds, news, strict=True))
-    for old in stale & marked.keys():
-        if (new := pairs.get(marked[old], marked[old])) in fleet.keys:
+        for before, after in product((lost, lost | idle), (current, fresh, fresh & custom.sent)):
+            olds, news = (sorted(i for i in ids if (i < 256) is narrow) for ids in (before, after))
+            if len(olds) == len(news):
+                pairs |= zip(olds, news, strict=True)
+                break
+    pairs |= {old: custom.key for old in lost - pairs.keys() if old in active}
+    for new, old in staged.items():
+        if old is not None and new in fleet.keys and old not in fleet.keys:
             pairs[old] = new
+        elif old in pairs and new not in fleet.keys:
+            pairs[new] = pairs[old]
     return pairs
 
 
@@ -168,8 +185,8 @@ def steps_to_catch_up(ways: Mapping[str, CatchUp]) -> list[Step]:
 
     def users(fleet: FleetView) -> Iterator[str]:
         for node, way in behind(fleet):
-            for system_id, key_id in way.outdated(node):
-                yield f"{node.name}: system id {system_id} still signs with key {key_id}."
+            for use, who, key_id in way.outdated(node):
+                yield f"{node.name}: {peer_title(use.purpose, who)} still signs with key {key_id}."
 
     return [
         edit(Phase.STAGE, CatchUp.stage),

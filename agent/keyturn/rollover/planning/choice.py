@@ -1,20 +1,17 @@
 """Reads the state of an earlier run off the fleet, and chooses the next job."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, islice
-from math import floor, inf
+from itertools import chain
+from math import inf
 
 from keyturn.rollover.errors import FleetError, listed, refuse_if
-from keyturn.rollover.model import ALGORITHMS, FleetView, KeyInfo
-from keyturn.rollover.planning import checks, selections
-from keyturn.rollover.planning.job import DEFAULT_ALGORITHM, Job, Kind, Request
-from keyturn_datapath.keychain import Lifetime, Secret, format_time
-from keyturn_datapath.rift.config import ActiveKey
-from keyturn_datapath.rift.selection import LARGEST_KEY_ID
-
-#: Protocols carry ids in 8, 16 or 24 bits. A new id stays as narrow as the old one.
-_ID_LIMITS = (0xFF, 0xFFFF, 0xFFFFFF, 2**32 - 1, 2**64 - 1)
+from keyturn.rollover.fleet_view import FleetView
+from keyturn.rollover.model import ALGORITHMS, place_name
+from keyturn.rollover.planning import checks
+from keyturn.rollover.planning.job import Job, Kind, Request
+from keyturn.rollover.planning.new_keys import MakeSecret, new_keys
+from keyturn_datapath.keychain import format_time
 
 
 def check_request(request: Request, now: float) -> None:
@@ -33,6 +30,12 @@ def check_request(request: Request, now: float) -> None:
         raise FleetError(f"{when} has passed. Give a later time, or leave --at out to switch now.")
     if request.overlap < 1:
         raise FleetError("The overlap must be at least one second.")
+    if request.secret_length is not None and (request.secrets or request.abort):
+        raise FleetError("--secret-length is for a secret that the run makes itself.")
+    if request.secret_length is not None and not 8 <= request.secret_length <= 1024:
+        raise FleetError("--secret-length must be from 8 to 1024.")
+    if request.everything and (request.abort or request.at or request.revoke is not None):
+        raise FleetError("--all replaces every key now. It takes no --at, --abort or --revoke.")
     if not all(request.secrets):
         raise FleetError("A secret cannot be empty.")
 
@@ -44,7 +47,14 @@ def unfinished(fleet: FleetView) -> Job | None:
     if not replaces:
         return None
     unsigned = 0 in replaces.values() and 0 not in fleet.key_ids
-    return Job(Kind.FINISH, replaces, authenticates=unsigned)
+    job = Job(Kind.FINISH, replaces, authenticates=unsigned)
+    copies = [key for new in replaces for key in fleet.copies(new)]
+    starts = {None if key.send.never else key.send.start for key in copies}
+    start = starts.pop() if len(starts) == len(replaces) == 1 else None
+    # Markers that some nodes lack, on a key whose turn is to come, were being set or cleared.
+    if any(key.replaces is None for key in copies) and start is not None and start > fleet.now:
+        return replace(job, at=start, settles=True)
+    return job
 
 
 def under_way(fleet: FleetView, job: Job) -> list[str]:
@@ -64,7 +74,8 @@ def scheduled(fleet: FleetView, job: Job) -> bool:
     staged = all(job.replaces.keys() <= node.chain.keys.keys() for node in fleet.nodes)
     timed = not any(key.send.never for new in job.replaces for key in fleet.copies(new))
     olds = (key for old in job.successors for key in fleet.copies(old))
-    return staged and timed and any(key.accept.end < inf for key in olds)
+    endless = all(node.abilities.start_only for node in fleet.nodes)
+    return staged and timed and (endless or any(key.accept.end < inf for key in olds))
 
 
 def spent(fleet: FleetView, job: Job) -> bool:
@@ -92,13 +103,14 @@ def _satisfies(fleet: FleetView, job: Job, request: Request) -> bool:
         (not given or {key.check_value for key in keys} <= {*given, None})
         and (request.algorithm is None or all(key.algorithm == request.algorithm for key in keys))
         and (job.authenticates or not request.authenticate)
-        and (request.revoke is None or request.revoke in job.successors)
     )
 
 
 def resume(fleet: FleetView, job: Job, request: Request, restage: bool) -> tuple[Job, bool]:
     """Return what to do with an unfinished rollover, and whether a new one is to follow it."""
-    job = replace(job, overlap=request.overlap)
+    job = replace(job, overlap=request.overlap, allow_reset=request.allow_reset)
+    if job.settles:
+        return job, not request.abort
     incomplete = list(_incomplete(fleet, job))
     if senders := under_way(fleet, job):
         if request.abort:
@@ -108,13 +120,13 @@ def resume(fleet: FleetView, job: Job, request: Request, restage: bool) -> tuple
             )
         refuse_if([*incomplete, checks.SYNC_ADVICE] if incomplete else ())
         again = not _satisfies(fleet, job, request)
-        return job, again or (request.revoke is None and (bool(request.at) or spent(fleet, job)))
-    if request.abort or request.revoke in job.replaces:
+        return job, again or bool(request.at) or spent(fleet, job)
+    if request.abort:
         return replace(job, kind=Kind.WITHDRAW), False
     outdated = not fleet.sent >= job.successors.keys() - {0}
     if incomplete or outdated or restage or not _satisfies(fleet, job, request):
         return replace(job, kind=Kind.WITHDRAW), True
-    job = replace(job, at=request.at)
+    job = replace(job, at=request.at, canary=request.canary)
     refuse_if(_not_schedulable(fleet, job))
     return job, False
 
@@ -129,8 +141,10 @@ def _not_schedulable(fleet: FleetView, job: Job) -> Iterator[str]:
             use.signs and not use.selection.by_lifetime and node.key_for(use) in job.successors
             for use in node.uses
         )
-        or (job.authenticates and node.selections)
+        or (job.authenticates and node.all_uses)
     ]
+    if job.at < fleet.now + fleet.lead and fleet.lead:
+        yield f"The switch must be at least {fleet.lead:.0f} s ahead, for a confirmed commit."
     if named:
         yield (
             f"{listed(named)}: --at needs keys that are chosen by lifetimes, and active-key "
@@ -138,14 +152,13 @@ def _not_schedulable(fleet: FleetView, job: Job) -> Iterator[str]:
         )
 
 
-def _unsigned_places(fleet: FleetView) -> list[str]:
+def _unsigned_places(fleet: FleetView, hitless: bool | None = None) -> list[str]:
     return [
-        f"{node.name} {use.place}"
+        f"{node.name} {place_name(use.places[-1])}"
         for node in fleet.nodes
-        for use in node.all_uses.values()
-        if use.signs
-        and use.selection.active_key is ActiveKey.NONE
-        and use.selection.key_chain in (None, fleet.chain_name)
+        for use in node.all_uses
+        if use.signs and use.is_unsigned and use.places and hitless in (None, use.mixes_unsigned)
+        if use.selection.key_chain in (None, fleet.chain_name)
     ]
 
 
@@ -156,54 +169,35 @@ def left_unsigned(fleet: FleetView) -> Iterator[str]:
 
 def _authenticates(fleet: FleetView, request: Request) -> bool:
     """Unasked, only a wholly unsigned fabric is bound, and only to a chain that serves no other."""
-    if request.revoke is not None or not _unsigned_places(fleet):
-        return False
-    uses = (use for node in fleet.nodes for use in node.all_uses.values() if use.signs)
-    unsigned = all(use.selection.active_key is ActiveKey.NONE for use in uses)
-    return request.authenticate or (unsigned and (fleet.bound or not fleet.key_ids))
-
-
-def _id_limit(fleet: FleetView, old: int | None) -> int:
-    limit = next(limit for limit in _ID_LIMITS if (old or 0) < limit + 1)
-    for node in fleet.nodes:
-        for use in node.uses:
-            if use.selection.by_lifetime or selections.names(node, use, old or 0):
-                limit = min(limit, LARGEST_KEY_ID[use.place.purpose])
-    return limit
-
-
-def _new_ids(fleet: FleetView, olds: list[int | None]) -> list[int]:
-    """The next free ids. They keep the order of the old ones, by which `sync` pairs them later."""
-    limits = [_id_limit(fleet, old) for old in olds]
-    chosen: dict[int | None, int] = {}
-    for limit in sorted(set(limits)):
-        group = [old for old, each in zip(olds, limits, strict=True) if each == limit]
-        taken = {*fleet.key_ids, *chosen.values()}
-        for first in (max(old or 0 for old in group) + 1, 1):
-            free = (key_id for key_id in range(first, limit + 1) if key_id not in taken)
-            if len(ids := list(islice(free, len(group)))) == len(group):
-                break
-        else:
+    if request.authenticate:
+        if not request.allow_reset and (places := _unsigned_places(fleet, hitless=False)):
             raise FleetError(
-                f"Key chain {fleet.chain_name!r} has too few free ids from 1 to {limit}. "
-                "Delete keys that are no longer used."
+                f"{listed(places)}: a first key resets the adjacencies there. With --allow-reset "
+                "the run goes on, one link at a time."
             )
-        chosen |= zip(group, ids, strict=True)
-    return [chosen[old] for old in olds]
+        return bool(_unsigned_places(fleet))
+    if request.create or not _unsigned_places(fleet, hitless=True):
+        return False
+    unsigned = all(use.is_unsigned for node in fleet.nodes for use in node.all_uses if use.signs)
+    return unsigned and (fleet.bound or not fleet.key_ids)
+
+
+def _may_create(fleet: FleetView, request: Request) -> bool:
+    """Unasked, only the first chain for a fleet's daemons is made: a name may be a slip."""
+    managing = [node for node in fleet.nodes if node.abilities.manages_daemons]
+    uses = (use for node in managing for use in node.all_uses if not use.has_accept_list)
+    return request.create or (bool(managing) and all(use.is_unsigned for use in uses))
 
 
 def _old_ids(fleet: FleetView, request: Request, authenticates: bool) -> list[int | None]:
     name = fleet.chain_name
-    if not authenticates and not any(node.chain.exists for node in fleet.nodes):
-        raise FleetError(f"No node has a key chain {name!r}. Check the name.")
+    exists = any(node.chain.exists for node in fleet.nodes)
+    if not (authenticates or exists or _may_create(fleet, request)):
+        raise FleetError(f"No node has a key chain {name!r}. Check the name, or give --create.")
     if authenticates and 0 in fleet.key_ids:
         raise FleetError(f"Key chain {name!r} has a key 0, and to RIFT that id means unsigned.")
-    if len(fleet.timed_keys) > 1 and (fleet.bound or not authenticates):
-        timed = FleetView(tuple(filter(fleet.follows_lifetimes, fleet.nodes)))
-        odd = checks.minority(timed, lambda n: (n.timed_key,), "by its clock the chain", "key due")
-        refuse_if([*odd, "Try again once the scheduled change has passed everywhere."])
-    if request.revoke is not None:
-        return [request.revoke]
+    if fleet.bound or not authenticates:
+        check_clocks_agree(fleet)
     if authenticates:
         foreign = any(not node.abilities.native for node in fleet.nodes)
         return [0, *(sorted(fleet.sent) if fleet.bound or foreign else ())]
@@ -212,41 +206,53 @@ def _old_ids(fleet: FleetView, request: Request, authenticates: bool) -> list[in
     return list(chain([None] if None in fleet.timed_keys else [], sorted(fleet.sent)))
 
 
-def _secrets(request: Request, count: int, make: Callable[[], Secret]) -> list[Secret]:
-    if len(request.secrets) not in (0, 1, count):
-        raise FleetError(
-            f"The run makes {count} keys and was given {len(request.secrets)} secrets. "
-            "Give one for each, or one for all."
-        )
-    if len(request.secrets) == 1:
-        return [request.secrets[0]] * count
-    return list(request.secrets) or [make() for _ in range(count)]
+def check_clocks_agree(fleet: FleetView) -> None:
+    if len(fleet.timed_keys) > 1:
+        timed = FleetView(tuple(filter(fleet.follows_lifetimes, fleet.nodes)))
+        odd = checks.minority(timed, lambda n: (n.timed_key,), "by its clock the chain", "key due")
+        refuse_if([*odd, "Try again once the scheduled change has passed everywhere."])
 
 
-def begin(fleet: FleetView, request: Request, make_secret: Callable[[], Secret]) -> Job:
-    """Return the job that a request asks for, on a fleet with no unfinished rollover."""
-    if (leaked := request.revoke) is not None:
-        if leaked not in fleet.key_ids:
-            raise FleetError(f"Key chain {fleet.chain_name!r} has no key {leaked} on any node.")
-        if any(
-            s.check_value == k.check_value for s in request.secrets for k in fleet.copies(leaked)
-        ):
-            raise FleetError(f"The new secret is that of key {leaked}. Give another.")
-        active = (use.selection.active_key for node in fleet.nodes for use in node.uses)
-        if leaked not in {*fleet.sent, *active}:
-            return Job(Kind.REMOVE, {leaked: leaked})
-    authenticates = _authenticates(fleet, request)
-    olds = _old_ids(fleet, request, authenticates)
-    pairs = sorted(zip(_new_ids(fleet, olds), olds, strict=True))
-    # A key that is never valid for sending still shows when it was made, for `audit`.
-    made = floor(min(node.clock.reading for node in fleet.nodes))
-    keys = []
-    for (new, old), secret in zip(pairs, _secrets(request, len(pairs), make_secret), strict=True):
-        kept = (key.algorithm for key in fleet.copies(-1 if old is None else old))
-        key = KeyInfo(new, request.algorithm or next(kept, DEFAULT_ALGORITHM), Lifetime(made, made))
-        marker = new if old is None else old
-        keys.append(replace(key, replaces=marker, secret=secret, check_value=secret.check_value))
-    replaces = {new: new if old is None else old for new, old in pairs}
-    job = Job(Kind.ROLL, replaces, tuple(keys), authenticates, request.at, request.overlap)
+def begin(
+    fleet: FleetView,
+    request: Request,
+    make_secret: MakeSecret,
+    olds: Sequence[int | None] = (),
+    avoided: Collection[int] = (),
+) -> Job:
+    """Return the job that replaces some keys, or all that are sent, where none is unfinished."""
+    authenticates = not olds and _authenticates(fleet, request)
+    olds = olds or _old_ids(fleet, request, authenticates)
+    keys = new_keys(fleet, request, olds, authenticates, make_secret, avoided)
+    job = Job(
+        Kind.ROLL,
+        {key.id: key.id if key.replaces is None else key.replaces for key in keys},
+        tuple(keys),
+        authenticates,
+        request.at,
+        request.overlap,
+        request.allow_reset,
+        request.canary,
+    )
     refuse_if(_not_schedulable(fleet, job))
     return job
+
+
+def superseded(fleet: FleetView) -> set[int]:
+    """The keys that a later one has replaced for good, and that lifetimes still accept for ever."""
+    heard = {key_id for node in fleet.nodes for key_id in node.heard()}
+    found = set(fleet.key_ids - fleet.named - fleet.sent - heard) if fleet.timed_keys else set()
+    for node in fleet.nodes:
+        current = node.chain.keys.get(-1 if node.timed_key is None else node.timed_key)
+        for key in [node.chain.keys[key_id] for key_id in found & node.chain.keys.keys()]:
+            # Other servers may send either of two keys that are both valid.
+            is_sure = node.abilities.native or node.abilities.start_only
+            is_past = (
+                current is not None
+                and key.send.start < current.send.start
+                and node.chain.sent_until.get(key.id, -inf) <= node.clock.reading
+                and (is_sure or key.send.end <= node.clock.reading)
+            )
+            if key.send.never or key.revoked or key.accept.end < inf or not is_past:
+                found.discard(key.id)
+    return found

@@ -26,12 +26,22 @@ class Request:
     overlap: int = DEFAULT_OVERLAP
     #: Withdraw the keys of an unfinished rollover, if nobody sends them.
     abort: bool = False
-    #: Get rid of this key only.
+    #: Get rid of this key, and of all that its leak exposes.
     revoke: int | None = None
-    #: Also move RIFT's unsigned links and TIEs to a key of the chain.
+    #: Also move what is unsigned to a key of the chain.
     authenticate: bool = False
     #: Hosts are left out that nobody has said are down, so one may be behind a link that is.
     limited: bool = False
+    #: Of the secrets that are made. By default, the longest up to 43 that fits every use.
+    secret_length: int | None = None
+    #: Go on where a change of key takes sessions down, one link at a time.
+    allow_reset: bool = False
+    #: Make the chain if no node has it.
+    create: bool = False
+    #: These nodes switch first. Trouble switches them back.
+    canary: frozenset[str] = frozenset()
+    #: Also replace the keys that are staged or scheduled, and delete those that nobody sends.
+    everything: bool = False
 
 
 class Kind(StrEnum):
@@ -52,6 +62,10 @@ class Job:
     authenticates: bool = False
     at: float | None = None
     overlap: int = DEFAULT_OVERLAP
+    allow_reset: bool = False
+    canary: frozenset[str] = frozenset()
+    #: With `at`: the markers go at once, which leaves the key an ordinary scheduled one.
+    settles: bool = False
 
     @property
     def successors(self) -> dict[int, int]:
@@ -64,6 +78,8 @@ class Job:
             return f"withdraw key {ids}, which no node sends"
         if self.kind is Kind.REMOVE:
             return f"remove key {ids}, which no node sends"
+        if self.settles and self.at is not None:
+            return f"schedule key {ids} for {format_time(self.at)}"
         text = ", ".join(self._pair(new, old) for new, old in sorted(self.replaces.items()))
         when = "" if self.at is None else f", switching at {format_time(self.at)}"
         return f"{'finish an earlier run: ' if self.kind is Kind.FINISH else ''}{text}{when}"

@@ -1,16 +1,17 @@
 """From a request and a view of the fleet to jobs, with a forecast of each node's changes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from math import inf
 
-from keyturn.rollover.errors import refuse_if
-from keyturn.rollover.model import ALGORITHMS, SHORTEST_SECRET, FleetView, KeyInfo, NodeView
-from keyturn.rollover.planning import checks, choice
+from keyturn.rollover.errors import FleetError, refuse_if
+from keyturn.rollover.fleet_view import FleetView
+from keyturn.rollover.model import ALGORITHMS, SHORTEST_SECRET, KeyInfo
+from keyturn.rollover.planning import checks, choice, resets
 from keyturn.rollover.planning.job import DEFAULT_ALGORITHM, Job, Kind, Request
-from keyturn.rollover.planning.steps import Edit, Phase, Step, steps_of
-from keyturn_datapath.keychain import Lifetime, Secret, format_time
-from keyturn_datapath.rift.config import ActiveKey, KeySelection
+from keyturn.rollover.planning.new_keys import MakeSecret
+from keyturn.rollover.planning.phases import Edit, Later, Phase, Step, Trial
+from keyturn.rollover.planning.steps import steps_of
+from keyturn.rollover.planning.wording import describe
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,41 +32,125 @@ class Plan:
     notes: tuple[str, ...]
 
 
+class Planner:
+    """Gathers jobs, each planned on the fleet as those before it will leave it.
+
+    Every method raises FleetError if its work cannot be done.
+    """
+
+    def __init__(
+        self, fleet: FleetView, request: Request, make_secret: MakeSecret, leaving: Collection[int]
+    ) -> None:
+        """Keys that are `leaving` may differ between nodes: a run that deletes them was killed."""
+        self.fleet, self.request, self._make_secret = fleet, request, make_secret
+        self.jobs: list[Job] = []
+        self._changes: list[Change] = []
+        self._leaving = leaving
+        refuse_if(checks.duplicates(fleet))
+        refuse_if(checks.skew(fleet, request.overlap))
+        self.check_agreement()
+        self.notes = [*checks.doubts(fleet), *checks.down_links(fleet)]
+
+    def check_agreement(self) -> None:
+        refuse_if(checks.disagreements(self.fleet, choice.unfinished(self.fleet), self._leaving))
+
+    def add(self, job: Job) -> None:
+        fleet = self.fleet
+        left_behind = checks.left_behind(fleet, job, self.request.limited)
+        refuse_if([*left_behind, *checks.inabilities(fleet, job), *resets.refusals(fleet, job)])
+        self.notes += _on_secrets(fleet, job)
+        self.jobs.append(job)
+        self.fleet = forecast(fleet, steps_of(job), self._changes)
+
+    def roll(self, olds: Sequence[int] = (), avoided: Collection[int] = ()) -> None:
+        self.add(choice.begin(self.fleet, self.request, self._make_secret, olds, avoided))
+
+    def schedule(self, after: int, at: float) -> None:
+        request = replace(self.request, at=at, canary=frozenset())
+        self.add(
+            replace(choice.begin(self.fleet, request, self._make_secret, [after]), settles=True)
+        )
+
+    def remove(self, ids: Collection[int]) -> None:
+        if present := self.fleet.key_ids.intersection(ids):
+            self.add(Job(Kind.REMOVE, {key_id: key_id for key_id in sorted(present)}))
+
+    def withdraw_scheduled(self) -> None:
+        """The last goes first, so that the one before it can be left with no end."""
+        current = next(iter(self.fleet.timed_keys), None)
+        ids = [key.id for key in self.fleet.scheduled()]
+        for new, old in reversed(list(zip(ids, [current, *ids], strict=False))):
+            self.add(Job(Kind.WITHDRAW, {new: new if old is None else old}))
+
+    def plan(self, idle: str) -> tuple[list[Job], Plan]:
+        notes = dict.fromkeys([*self.notes, *choice.left_unsigned(self.fleet)])
+        summary = tuple(map(str, self.jobs)) or (idle,)
+        return self.jobs, Plan(summary, tuple(self._changes), tuple(notes))
+
+
 def plan_rollover(
-    fleet: FleetView, request: Request, make_secret: Callable[[], Secret], restage: bool = False
+    fleet: FleetView, request: Request, make_secret: MakeSecret, restage: bool = False
 ) -> tuple[list[Job], Plan]:
     """Raises FleetError if any of it cannot be done. `restage` prefers keys made by this run."""
-    earlier = choice.unfinished(fleet)
-    refuse_if(checks.duplicates(fleet))
-    refuse_if(checks.skew(fleet, request.overlap))
-    leaked = () if request.revoke is None or request.revoke in fleet.sent else (request.revoke,)
-    refuse_if(checks.disagreements(fleet, earlier, leaked))
-    notes = [*checks.doubts(fleet), *checks.down_links(fleet)]
-    jobs: list[Job] = []
-    changes: list[Change] = []
-
-    def add(job: Job, before: FleetView) -> FleetView:
-        refuse_if(
-            [*checks.left_behind(before, job, request.limited), *checks.inabilities(before, job)]
-        )
-        jobs.append(job)
-        return forecast(before, steps_of(job), changes)
-
+    if request.revoke is not None or request.everything:
+        return _plan_revocation(fleet, request, make_secret)
+    planner = Planner(fleet, request, make_secret, choice.superseded(fleet))
     go_on = not request.abort
-    if earlier:
+    if earlier := choice.unfinished(fleet):
         job, go_on = choice.resume(fleet, earlier, request, restage)
-        fleet = add(job, fleet)
-        refuse_if(checks.disagreements(fleet, choice.unfinished(fleet), leaked))
+        planner.add(job)
+        planner.check_agreement()
     if go_on:
-        job = choice.begin(fleet, request, make_secret)
-        notes += _on_secrets(fleet, job)
-        fleet = add(job, fleet)
-        if job.kind is Kind.REMOVE and fleet.bound and None in fleet.timed_keys:
-            # The key had been marked revoked, and has left the chain with nothing to send.
-            fleet = add(choice.begin(fleet, replace(request, revoke=None), make_secret), fleet)
-    notes += choice.left_unsigned(fleet)
-    summary = tuple(map(str, jobs)) or ("nothing to abort: no rollover is under way",)
-    return jobs, Plan(summary, tuple(changes), tuple(notes))
+        if not any(node.chain.exists for node in fleet.nodes):
+            planner.notes.append(f"No node has a key chain {request.chain!r} yet, so it is made.")
+        planner.remove(choice.superseded(planner.fleet))
+        planner.roll()
+    return planner.plan("nothing to abort: no rollover is under way")
+
+
+def exposed_by(fleet: FleetView, leaked: Sequence[KeyInfo]) -> set[int]:
+    """The keys that have the secret of one of some others."""
+    values = {key.check_value for key in leaked} - {None}
+    secrets = {key.secret for key in leaked} - {None}
+    return {
+        key.id
+        for key_id in fleet.key_ids
+        for key in fleet.copies(key_id)
+        if (key.secret in secrets if key.secret and secrets else key.check_value in values)
+    }
+
+
+def _plan_revocation(
+    fleet: FleetView, request: Request, make_secret: MakeSecret
+) -> tuple[list[Job], Plan]:
+    """Whoever saw a key that is sent may have seen what was staged beside it, so that goes too."""
+    named = set() if request.revoke is None else {request.revoke}
+    if not named <= fleet.key_ids:
+        raise FleetError(f"Key chain {fleet.chain_name!r} has no key {request.revoke} on any node.")
+    copies = [key for key_id in named or fleet.key_ids for key in fleet.copies(key_id)]
+    if {key.check_value for key in copies} & {secret.check_value for secret in request.secrets}:
+        raise FleetError("The new secret is that of a key that is to go. Give another.")
+    leaked = named | exposed_by(fleet, copies) if named else set(fleet.key_ids)
+    planner = Planner(fleet, request, make_secret, leaked - fleet.active)
+    if named and any(key.check_value is None for key in copies):
+        planner.notes.append("Could not verify that no other key has the secret that has leaked.")
+    in_use, earlier = leaked & fleet.active, choice.unfinished(fleet)
+    if earlier and (in_use or not leaked.isdisjoint({*earlier.replaces, *earlier.successors})):
+        planner.add(choice.resume(fleet, earlier, replace(request, secrets=()), restage=True)[0])
+        planner.check_agreement()
+        leaked |= {new for old, new in earlier.successors.items() if old in in_use}
+    if in_use := leaked & planner.fleet.active:
+        choice.check_clocks_agree(planner.fleet)
+        if in_use & planner.fleet.timed_keys:
+            planner.withdraw_scheduled()
+    # The key that was named goes last, so that a second run can still tell what it exposes.
+    planner.remove(leaked - in_use - named)
+    if in_use:
+        planner.roll(sorted(in_use), fleet.key_ids)
+    planner.remove(named - in_use)
+    if planner.fleet.bound and None in planner.fleet.timed_keys:
+        planner.roll()  # The key had been marked revoked, and has left nothing to send.
+    return planner.plan("nothing to do: the chain has no key")
 
 
 def _on_secrets(fleet: FleetView, job: Job) -> Iterator[str]:
@@ -85,61 +170,19 @@ def forecast(fleet: FleetView, steps: Sequence[Step], changes: list[Change]) -> 
     """Return the fleet as the steps leave it, and add what they do to `changes`."""
     for step in steps:
         if isinstance(step, Edit):
-            wanted = step.wanted(fleet)
-            changed = (node for node in fleet.nodes if node.name in wanted)
-            changes += [Change(n.name, step.phase, describe(n, wanted[n.name])) for n in changed]
-            fleet = FleetView(tuple(wanted.get(node.name, node) for node in fleet.nodes))
+            if wanted := step.wanted(fleet):
+                changed = (node for node in fleet.nodes if node.name in wanted)
+                changes += [
+                    Change(n.name, step.phase, describe(n, wanted[n.name])) for n in changed
+                ]
+                fleet = FleetView(tuple(wanted.get(node.name, node) for node in fleet.nodes))
+        elif isinstance(step, Later):
+            fleet = forecast(fleet, step.steps(fleet), changes)
+        elif isinstance(step, Trial):
+            fleet = forecast(fleet, step.steps, changes)
+        elif step.phase is Phase.VERIFY_SWITCHED and fleet.lead:
+            then = fleet.now + fleet.lead + 1
+            fleet = FleetView(
+                tuple(replace(n, clock=replace(n.clock, reading=then)) for n in fleet.nodes)
+            )
     return fleet
-
-
-def describe(old: NodeView, new: NodeView) -> tuple[str, ...]:
-    actions = []
-    for key_id, key in sorted(new.chain.keys.items()):
-        if (was := old.chain.keys.get(key_id)) is None:
-            actions.append(f"add key {key_id} ({key.algorithm}): {_key_changes(None, key)}")
-        elif was != key:
-            actions.append(f"key {key_id}: {_key_changes(was, key)}")
-    for place, selection in new.selections.items():
-        if (before := old.selections[place]) != selection:
-            actions.append(f"{place}: {', '.join(_selection_changes(before, selection))}")
-    actions += [f"delete key {i}" for i in sorted(old.chain.keys) if i not in new.chain.keys]
-    if old.chain.exists and not new.chain.exists:
-        actions.append("delete the chain")
-    elif replace(old.chain, keys={}, exists=True) != replace(new.chain, keys={}, exists=True):
-        actions.append("take the fleet's accept-tolerance and last-key-expiry")
-    return tuple(actions)
-
-
-def _key_changes(old: KeyInfo | None, new: KeyInfo) -> str:
-    parts = []
-    if old and not old.signs_like(new):
-        parts.append("take the fleet's secret and algorithm")
-    if old is None or old.send != new.send:
-        parts.append(f"send {span(new.send)}")
-    if old is None or old.accept != new.accept:
-        parts.append(f"accept {span(new.accept)}")
-    if new.revoked != bool(old and old.revoked):
-        parts.append("revoked" if new.revoked else "not revoked")
-    if old and old.replaces is not None and new.replaces is None:
-        parts.append("clear the marker")
-    return ", ".join(parts) or "set the marker"
-
-
-def span(lifetime: Lifetime) -> str:
-    if lifetime.never:
-        return "never"
-    start = [f"from {format_time(lifetime.start)}"] if lifetime.start > -inf else []
-    end = [f"until {format_time(lifetime.end)}"] if lifetime.end < inf else []
-    return " ".join(start + end) or "always"
-
-
-def _selection_changes(old: KeySelection, new: KeySelection) -> Iterator[str]:
-    if old.key_chain != new.key_chain:
-        yield f"key-chain {new.key_chain}" if new.key_chain else "no key-chain"
-    if old.active_key != new.active_key and new.active_key is not None:
-        active = new.active_key
-        yield f"active-key {active.value if isinstance(active, ActiveKey) else active}"
-    if old.accept_keys != new.accept_keys:
-        yield f"accept-key [{' '.join(map(str, sorted(new.accept_keys)))}]"
-    if old.inherit_accept_keys != new.inherit_accept_keys:
-        yield "inherit no accept-key"

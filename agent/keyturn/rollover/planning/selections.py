@@ -1,21 +1,21 @@
-"""Rewrites the ids that RIFT's key selections name, keeping the shape that the operator gave them.
+"""Rewrites the ids that key selections name, keeping the shape that the operator gave them.
 
 An old key that was listed is replaced by a listed new one. One that was accepted only as the active
 key has its successor listed until the switch, and is itself listed from then until it is retired.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
-from keyturn.rollover.model import OUTER, NodeView, Place, Use
-from keyturn_datapath.rift.config import ActiveKey, KeySelection
+from keyturn.rollover.model import NodeView, Place, Use
+from keyturn_datapath.keychain import ActiveKey, KeySelection
 
 
-def _list_of(node: NodeView, place: Place) -> Place:
-    """Where a use's accept-key list is written. Starting one on an interface would hide OUTER's."""
-    own = node.selections[place]
+def _list_of(node: NodeView, use: Use) -> Place:
+    """Where a use's accept-key list is written. Starting one of its own would hide the default."""
+    own = node.selections[use.places[-1]]
     inherits = own.key_chain is None and own.inherit_accept_keys and not own.accept_keys
-    return OUTER if place.interface is not None and inherits else place
+    return use.places[0 if inherits else -1]
 
 
 def _edited(
@@ -36,11 +36,11 @@ def names(node: NodeView, use: Use, key_id: int) -> bool:
 def bound_unsigned(node: NodeView) -> NodeView:
     """Bind the selections that have no chain to the node's, and let them go on unsigned."""
     selections = dict(node.selections)
-    for place, use in node.all_uses.items():
-        own = selections[place]
-        if use.selection.key_chain is not None:
+    for use in node.all_uses:
+        if use.selection.key_chain is not None or not use.mixes_unsigned:
             continue
-        if place.interface is None:
+        own = selections[place := use.places[-1]]
+        if len(use.places) == 1:
             selections[place] = replace(own, key_chain=node.chain.name, active_key=ActiveKey.NONE)
         elif own.active_key is not None:
             selections[place] = replace(own, active_key=ActiveKey.NONE)
@@ -50,49 +50,62 @@ def bound_unsigned(node: NodeView) -> NodeView:
 def unbound_if_empty(node: NodeView) -> NodeView:
     """Undo `bound_unsigned`, and the making of the chain, once its last key is gone."""
     naming = {p: s for p, s in node.selections.items() if s.key_chain == node.chain.name}
-    unsigned = all(use.selection.active_key is ActiveKey.NONE for use in node.uses)
-    if node.chain.keys or not unsigned or any(place.interface for place in naming):
+    overridden = any(use.places[-1] in naming for use in node.uses if use.places[1:])
+    if node.chain.keys or overridden or not all(use.is_unsigned for use in node.uses):
         return node
     plain = {place: replace(s, key_chain=None, active_key=None) for place, s in naming.items()}
     chain = replace(node.chain, exists=bool(node.chain.description))
     return replace(node, chain=chain, selections={**node.selections, **plain})
 
 
-def accepting(node: NodeView, successors: Mapping[int, int]) -> NodeView:
+def _of(node: NodeView, purpose: str | None) -> list[Use]:
+    return [use for use in node.uses if use.places and purpose in (None, use.purpose)]
+
+
+def accepting(
+    node: NodeView, successors: Mapping[int, int], purpose: str | None = None
+) -> NodeView:
     """Accept each new key wherever its old key is accepted. Lifetimes see to that by themselves."""
     selections = dict(node.selections)
-    active = {use.selection.active_key for use in node.uses}
+    uses = [use for use in _of(node, purpose) if use.has_accept_list]
+    active = {use.selection.active_key for use in uses}
     for old, new in successors.items():
-        for use in node.uses if new not in active else ():
+        for use in uses if new not in active else ():
             listed = old in use.selection.accept_keys
             if listed or (not use.selection.by_lifetime and node.key_for(use) == old):
-                _edited(selections, _list_of(node, use.place), add=[new])
+                _edited(selections, _list_of(node, use), add=[new])
     return replace(node, selections=selections)
 
 
-def sending(node: NodeView, successors: Mapping[int, int], unsigned_by_lifetime: bool) -> NodeView:
+def sending(
+    node: NodeView,
+    successors: Mapping[int, int],
+    unsigned_by_lifetime: bool = False,
+    uses: Iterable[Use] | None = None,
+) -> NodeView:
     """Make each new key active where its old key is, and go on accepting the old one."""
     selections = dict(node.selections)
-    for use in node.uses:
+    for use in _of(node, None) if uses is None else uses:
         old = None if use.selection.by_lifetime else node.key_for(use)
         if old is None or old not in successors:
             continue
-        new = successors[old]
-        if selections[use.place].active_key is not None:
-            active = ActiveKey.BY_LIFETIME if old == 0 and unsigned_by_lifetime else new
-            selections[use.place] = replace(selections[use.place], active_key=active)
-        if old not in use.selection.accept_keys:
-            _edited(selections, _list_of(node, use.place), add=[old], drop=[new])
+        new, place = successors[old], use.places[-1]
+        if selections[place].active_key is not None:
+            active: int | ActiveKey = new or (ActiveKey.NONE if use.mixes_unsigned else 0)
+            active = ActiveKey.BY_LIFETIME if use.is_unsigned and unsigned_by_lifetime else active
+            selections[place] = replace(selections[place], active_key=active)
+        if use.has_accept_list and old not in use.selection.accept_keys:
+            _edited(selections, _list_of(node, use), add=[old], drop=[new])
     return replace(node, selections=selections)
 
 
-def forgetting(node: NodeView, ids: Collection[int]) -> NodeView:
-    """Delete keys, and take them off every list."""
+def forgetting(node: NodeView, ids: Collection[int], unsigned: bool = True) -> NodeView:
+    """Delete keys, and take them off every list. Unless `unsigned`, id 0 stays on those."""
     selections = dict(node.selections)
-    for use in node.uses:
-        own = selections[use.place]
-        _edited(selections, use.place, drop=ids)
-        if use.place.interface and own.accept_keys and not selections[use.place].accept_keys:
+    for use in _of(node, None):
+        own = selections[place := use.places[-1]]
+        _edited(selections, place, drop=[i for i in ids if i or unsigned or not use.mixes_unsigned])
+        if use.places[1:] and own.accept_keys and not selections[place].accept_keys:
             # An empty list would begin to inherit the node's, and so accept more than before.
-            selections[use.place] = replace(selections[use.place], inherit_accept_keys=False)
+            selections[place] = replace(selections[place], inherit_accept_keys=False)
     return replace(node, chain=node.chain.without(ids), selections=selections)

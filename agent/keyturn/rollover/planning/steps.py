@@ -5,82 +5,82 @@ every such state. A step that has nothing left to do changes nothing, which is h
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from enum import StrEnum
-from math import floor, inf
+from dataclasses import replace
+from functools import partial
+from math import ceil, floor, inf
 
 from keyturn.rollover.errors import listed
-from keyturn.rollover.model import FleetView, KeyInfo, NodeView
-from keyturn.rollover.planning import selections
+from keyturn.rollover.fleet_view import FleetView
+from keyturn.rollover.model import KeyInfo, NodeView
+from keyturn.rollover.planning import resets, selections
 from keyturn.rollover.planning.job import Job, Kind
+from keyturn.rollover.planning.phases import Edit, Gate, Later, Phase, Rewrite, Step, Trial
 from keyturn_datapath.keychain import Lifetime
-
-Rewrite = Callable[[NodeView], NodeView]
-
-
-class Phase(StrEnum):
-    CHECK = "check"
-    STAGE = "stage"
-    VERIFY_STAGED = "verify-staged"
-    SWITCH = "switch"
-    END_OVERLAP = "end-overlap"
-    VERIFY_SWITCHED = "verify-switched"
-    RETIRE = "retire"
-    REOPEN = "reopen"
-    UNSCHEDULE = "unschedule"
-    VERIFY_UNUSED = "verify-unused"
-    WITHDRAW = "withdraw"
-
-
-@dataclass(frozen=True, slots=True)
-class Edit:
-    phase: Phase
-    prepare: Callable[[FleetView], Rewrite]
-
-    def wanted(self, fleet: FleetView) -> dict[str, NodeView]:
-        """The nodes that the step changes, as they are to be."""
-        rewrite = self.prepare(fleet)
-        pairs = ((node, rewrite(node)) for node in fleet.nodes)
-        return {old.name: new for old, new in pairs if not old.configured_like(new)}
-
-
-@dataclass(frozen=True, slots=True)
-class Gate:
-    """The run goes on only when there is no objection."""
-
-    phase: Phase
-    objections: Callable[[FleetView], Iterator[str]]
-    #: Time will remove the objections, as packets travel and clocks advance.
-    patient: bool
-
-
-Step = Edit | Gate
 
 
 def steps_of(job: Job) -> list[Step]:
     if job.kind is Kind.REMOVE:
         return [_unused(job), Edit(Phase.RETIRE, lambda _: lambda node: _remove(job, node))]
     if job.kind is Kind.WITHDRAW:
-        return [
-            Edit(Phase.REOPEN, lambda _: lambda node: _reopened(job, node)),
-            Edit(Phase.UNSCHEDULE, lambda fleet: _unschedule(job, fleet)),
-            _unused(job),
-            Edit(Phase.WITHDRAW, lambda _: lambda node: _withdraw(job, node)),
-        ]
-    first: list[Step] = [
+        return _withdrawal(job)
+    steps: list[Step] = [
         Edit(Phase.STAGE, lambda fleet: _stage(job, fleet)),
         Gate(Phase.VERIFY_STAGED, lambda fleet: _not_staged(job, fleet), patient=False),
-        Edit(Phase.SWITCH, lambda fleet: _switch(job, fleet)),
     ]
-    if (at := job.at) is not None:
+    if job.canary:
+        first = _on(lambda node: node.name in job.canary, partial(_switch, job))
+        steps.append(Trial([Edit(Phase.CANARY, first)], _withdrawal(job)))
+    steps += [
+        Edit(Phase.SWITCH, _on(_needs_confirming, partial(_switch, job)), confirmed=True),
+        Edit(Phase.SWITCH, partial(_switch, job)),
+    ]
+    if job.at is not None:
         # Not part of the switch: a node that the switch missed would go on with the old key.
-        return [*first, Edit(Phase.END_OVERLAP, lambda _: lambda n: _end_overlap(job, at, n))]
+        steps.append(Edit(Phase.END_OVERLAP, partial(_end_overlap, job)))
+        if job.settles:
+            steps.append(Edit(Phase.END_OVERLAP, lambda _: partial(_unmarked, job)))
+        return steps
     old_ids = set(job.successors)
     return [
-        *first,
+        *steps,
+        Later(partial(resets.one_link_at_a_time, job)),
         Gate(Phase.VERIFY_SWITCHED, lambda fleet: _users(old_ids, job, fleet), patient=True),
-        Edit(Phase.RETIRE, lambda _: lambda node: retired(job, node)),
+        Edit(Phase.RETIRE, lambda fleet: partial(_retired, job, fleet)),
     ]
+
+
+def _withdrawal(job: Job) -> list[Step]:
+    unschedule = partial(_unschedule, job)
+    return [
+        Edit(Phase.REOPEN, lambda _: lambda node: _marked(job, _reopened(job, node))),
+        Edit(Phase.UNSCHEDULE, _on(lambda node: not _needs_confirming(node), unschedule)),
+        Edit(Phase.UNSCHEDULE, _on(_needs_confirming, unschedule), confirmed=True),
+        _unused(job),
+        Edit(Phase.WITHDRAW, lambda _: lambda node: _withdraw(job, node)),
+    ]
+
+
+def _needs_confirming(node: NodeView) -> bool:
+    return bool(node.abilities.confirm_timeout)
+
+
+def _on(
+    chosen: Callable[[NodeView], bool], prepare: Callable[[FleetView], Rewrite]
+) -> Callable[[FleetView], Rewrite]:
+    def prepare_some(fleet: FleetView) -> Rewrite:
+        rewrite = prepare(fleet)
+        return lambda node: rewrite(node) if chosen(node) else node
+
+    return prepare_some
+
+
+def _marked(job: Job, node: NodeView) -> NodeView:
+    """Tell the next run that a key which was scheduled earlier is being changed."""
+    return _with_keys(node, [replace(k, replaces=job.replaces[k.id]) for k in _new_keys(job, node)])
+
+
+def _unmarked(job: Job, node: NodeView) -> NodeView:
+    return _with_keys(node, [replace(key, replaces=None) for key in _new_keys(job, node)])
 
 
 def _unused(job: Job) -> Gate:
@@ -118,7 +118,9 @@ def _stage(job: Job, fleet: FleetView) -> Rewrite:
     def rewrite(node: NodeView) -> NodeView:
         if job.authenticates:
             node = selections.bound_unsigned(node)
-        node = _with_keys(_reopened(job, node), list(job.new_keys))
+        unending = [replace(k, accept=Lifetime(k.accept.start)) for k in _new_keys(job, node)]
+        node = _with_keys(_reopened(job, node), [*unending, *job.new_keys])
+        node = resets.pinned(job, _marked(job, node) if job.settles else node)
         return selections.accepting(node, job.successors)
 
     return rewrite
@@ -139,7 +141,8 @@ def _not_staged(job: Job, fleet: FleetView) -> Iterator[str]:
 
 def _always_accepts(node: NodeView, key_id: int) -> bool:
     key = node.chain.keys[key_id]
-    return not key.revoked and node.clock.reading in key.accept and key.accept.end == inf
+    needed = inf if key.send.never else key.send.end
+    return not key.revoked and key.accept.start <= node.clock.reading and key.accept.end >= needed
 
 
 def _timed(job: Job, fleet: FleetView) -> set[int]:
@@ -163,6 +166,8 @@ def _start(job: Job, fleet: FleetView) -> float:
         return job.at
     clocks = [node.clock for node in fleet.nodes]
     start: float = floor(min(c.reading - (0 if c.known else job.overlap) for c in clocks))
+    if fleet.lead:
+        start = ceil(fleet.now + fleet.lead)
     for node in fleet.nodes if fleet.timed_keys else ():
         for key in node.chain.keys.values():
             bystander = key.id not in job.replaces and key.id not in job.successors
@@ -182,18 +187,43 @@ def _switch(job: Job, fleet: FleetView) -> Rewrite:
         return replace(key, send=Lifetime(key.send.start, max(key.send.start, end)))
 
     def rewrite(node: NodeView) -> NodeView:
-        keys = [replace(k, send=Lifetime(start)) for k in _new_keys(job, node) if k.id in timed]
+        keys = [
+            replace(key, send=Lifetime(start))
+            for key in _new_keys(job, node)
+            if key.id in timed and (key.send.never or key.send.start != start)
+        ]
         old = _old_keys(job, node)
         keys += [ended(k) for k in old if job.successors[k.id] in timed and not k.send.never]
-        return selections.sending(_with_keys(node, keys), job.successors, only_key)
+        node = _with_keys(node, keys)
+        hitless = (use for use in node.uses if use.places and not use.limits.resets_sessions)
+        return selections.sending(node, job.successors, only_key, hitless)
 
     return rewrite
 
 
-def _end_overlap(job: Job, at: float, node: NodeView) -> NodeView:
-    end = at + job.overlap
-    keys = _old_keys(job, node)
-    return _with_keys(node, [replace(k, accept=Lifetime(k.accept.start, end)) for k in keys])
+def _end_overlap(job: Job, fleet: FleetView) -> Rewrite:
+    assert job.at is not None
+    end = job.at + job.overlap
+
+    def rewrite(node: NodeView) -> NodeView:
+        keys = [replace(k, accept=Lifetime(k.accept.start, end)) for k in _old_keys(job, node)]
+        return _until_superseded(job, fleet, _with_keys(node, keys))
+
+    return rewrite
+
+
+def _until_superseded(job: Job, fleet: FleetView, node: NodeView) -> NodeView:
+    """End a new key where a later one takes over for good, or it would be accepted for ever."""
+    keys = []
+    for key in _new_keys(job, node) if fleet.timed_keys else ():
+        end = node.chain.sent_until.get(key.id, inf)
+        if end < inf and key.accept.end == inf and key.id not in fleet.named:
+            send, accept = (
+                Lifetime(key.send.start, end),
+                Lifetime(key.accept.start, end + job.overlap),
+            )
+            keys.append(replace(key, send=send, accept=accept))
+    return _with_keys(node, keys)
 
 
 def _users(ids: set[int], job: Job, fleet: FleetView) -> Iterator[str]:
@@ -201,24 +231,29 @@ def _users(ids: set[int], job: Job, fleet: FleetView) -> Iterator[str]:
         sent = fleet.sent_by(node)
         if job.authenticates:
             sent |= {0 for use in node.uses if use.signs and node.key_for(use) == 0}
+        if not node.abilities.native and node.chain.last_sent is not None:
+            sent.add(node.chain.last_sent)
+        sent |= {use.state.send_key_id for use in node.uses if use.state.send_key_id and use.signs}
         for key_id in sorted(ids & sent):
             yield f"{node.name}: it still sends key {key_id}."
-        for key_id, who in node.heard().items():
-            if key_id in ids and (key_id != 0 or job.authenticates):
+        for key_id, who in node.heard(job.authenticates).items():
+            if key_id in ids:
                 yield f"{node.name}: {who} is still signed with key {key_id}."
+        for use in node.uses if job.kind in (Kind.ROLL, Kind.FINISH) else ():
+            if use.state.sees_peer_keys and not use.flooded:
+                for peer in use.state.peers:
+                    if peer.up and peer.key_id is None:
+                        yield f"{node.name}: no packet of {peer.name} on {use} has verified yet."
 
 
-def retired(job: Job, node: NodeView) -> NodeView:
-    node = _with_keys(node, [replace(key, replaces=None) for key in _new_keys(job, node)])
-    gone = set(job.successors)
-    if job.authenticates:
-        return selections.forgetting(node, gone)
+def _retired(job: Job, fleet: FleetView, node: NodeView) -> NodeView:
     # Id 0 on a list means unsigned packets, whatever key 0 of the chain is.
-    return selections.forgetting(replace(node, chain=node.chain.without(gone)), gone - {0})
+    node = selections.forgetting(_unmarked(job, node), job.successors, job.authenticates)
+    return _until_superseded(job, fleet, node)
 
 
 def _unschedule(job: Job, fleet: FleetView) -> Rewrite:
-    """Undo a switch that was set for later. The old keys' own end is lost, so they get none."""
+    """Undo a switch, whether set for later or tried. The old keys are left with no end."""
     scheduled = {
         old
         for old, new in job.successors.items()
@@ -230,7 +265,8 @@ def _unschedule(job: Job, fleet: FleetView) -> Rewrite:
         staged = (key for key in _new_keys(job, node) if key.replaces is not None)
         keys = [replace(key, send=Lifetime(key.send.start, key.send.start)) for key in staged]
         old = (key for key in _old_keys(job, node) if key.id in scheduled)
-        return _with_keys(node, keys + [replace(k, send=Lifetime(k.send.start)) for k in old])
+        node = _with_keys(node, keys + [replace(k, send=Lifetime(k.send.start)) for k in old])
+        return selections.sending(node, {new: old for old, new in job.successors.items()})
 
     return rewrite
 

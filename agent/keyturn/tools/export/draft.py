@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 
+from keyturn.platforms.secrets import KEYED_HASH_OCTETS
 from keyturn.tools.errors import ToolError
 from keyturn.tools.export.clock import standard_time, zone_name
 from keyturn_common.text import printable
@@ -10,7 +11,6 @@ from keyturn_datapath.keychain import Algorithm, Key, KeyChain, format_time, sen
 
 _MOST_LISTED = 20
 #: OSPF and RIP put the secret where the digest will be, and cut off what does not fit.
-_KEYED_HASH_OCTETS = {Algorithm.MD5: 16, Algorithm.SHA_1: 20}
 
 
 class Draft:
@@ -48,7 +48,7 @@ class Draft:
     def secret(self, key: Key) -> bytes:
         secret = key.secret.reveal() if key.secret else b""
         most = (
-            _KEYED_HASH_OCTETS.get(key.algorithm) if isinstance(key.algorithm, Algorithm) else None
+            KEYED_HASH_OCTETS.get(key.algorithm) if isinstance(key.algorithm, Algorithm) else None
         )
         if not secret and key.algorithm.needs_secret:
             self.refuse(f"key {key.id}: it has no secret, or you may not read it")

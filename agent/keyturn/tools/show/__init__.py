@@ -3,10 +3,17 @@
 from keyturn.tools.show.chains import key_chains
 from keyturn.tools.show.fabric import database, neighbors, routes
 from keyturn.tools.show.report import Report
-from keyturn.tools.show.security import interface_security, interface_statistics, security
+from keyturn.tools.show.security import (
+    interface_security,
+    interface_statistics,
+    security,
+    statistics,
+)
+from keyturn.tools.show.uses import daemons, uses
 
 __all__ = [
     "Report",
+    "daemons",
     "database",
     "interface_security",
     "interface_statistics",
@@ -14,4 +21,6 @@ __all__ = [
     "neighbors",
     "routes",
     "security",
+    "statistics",
+    "uses",
 ]

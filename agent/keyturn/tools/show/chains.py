@@ -9,6 +9,7 @@ from keyturn.tools.client import Client, Json
 from keyturn.tools.errors import ToolError
 from keyturn.tools.show.report import KEYTURN, Report, algorithm_of, keys_of, read_chains
 from keyturn.tools.show.timeline import Bar, Stroke, draw
+from keyturn.tools.show.uses import title_of, uses_of
 from keyturn.tools.text import duration, table
 from keyturn_common.text import printable
 from keyturn_datapath.keychain import NEVER, Lifetime, format_time, parse_time
@@ -35,11 +36,12 @@ def _one(chain: Json, width: int) -> Iterator[str]:
     tolerance = chain.get("accept-tolerance", {}).get("duration", 0)
     problems = chain.get(KEYTURN + "problem", [])
     description = " ".join(chain.get("description", "").split())
-    users = _users(chain)
+    users = sorted(uses_of(chain), key=lambda use: not use.get("flooded"))
+    only_ids = bool(users) and not any(use["by-lifetime"] for use in users)
     sentences = [
         f"Key chain {chain['name']}" + (f": {description}" if description else ""),
         *_sending(users),
-        *([] if _only_named_ids(users) else [_outlook(chain, now)]),
+        *([] if only_ids else [_outlook(chain, now)]),
         *([f"Accept lifetimes are widened by {tolerance} s at each end."] if tolerance else []),
         *(f"Problem ({problem['kind']}): {problem['text']}" for problem in problems),
     ]
@@ -62,24 +64,13 @@ def _one(chain: Json, width: int) -> Iterator[str]:
         yield from draw([*bars, Bar("gaps", Stroke.GAP, gaps)] if gaps else bars, now, width)
 
 
-def _users(chain: Json) -> list[tuple[str, Json]]:
-    """Return what is bound to a chain, each with its security state."""
-    users = [("TIEs", chain["keyturn-rift:origin"])] if "keyturn-rift:origin" in chain else []
-    links = chain.get("keyturn-rift:interface", [])
-    return users + [(link["name"], link.get("security", {})) for link in links]
-
-
-def _only_named_ids(users: Sequence[tuple[str, Json]]) -> bool:
-    return bool(users) and all(state.get("send-key-source") != "lifetime" for _, state in users)
-
-
-def _sending(users: Sequence[tuple[str, Json]]) -> Iterator[str]:
+def _sending(uses: Sequence[Json]) -> Iterator[str]:
     groups: defaultdict[str, list[str]] = defaultdict(list)
-    for name, state in users:
-        key_id = state.get("send-key-id")
-        how = "by lifetime" if state.get("send-key-source") == "lifetime" else "by its id"
+    for use in uses:
+        key_id, how = use.get("send-key-id"), "by lifetime" if use["by-lifetime"] else "by its id"
         sent = "Nothing is" if key_id is None else f"Key {key_id}, chosen {how}, is"
-        groups["Unsigned packets are" if key_id == 0 else sent].append(name)
+        is_unsigned = key_id == "0" and use["limits"]["min-key-id"] != "0"
+        groups["Unsigned packets are" if is_unsigned else sent].append(title_of(use))
     for sent, names in groups.items():
         yield f"{sent} sent on {', '.join(names)}."
 

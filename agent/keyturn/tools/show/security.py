@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from urllib.parse import quote
 
 from keyturn.tools.client import Client, Json, NotFound
@@ -67,6 +68,24 @@ def interface_statistics(client: Client, name: str) -> Report:
         *_section("Security Statistics", _counters(link.get("security", {}))),
     ]
     return Report(link, lines)
+
+
+def statistics(client: Client) -> Report:
+    rift = read_rift(client, "security", "interface(name;statistics)")
+    sums: dict[str, Json] = {}
+    for link in rift.pop("interface", []):
+        for counter in link.get("statistics", {}).get("counter", []):
+            total = sums.setdefault(counter["name"], {"name": counter["name"]})
+            for leaf in counter.keys() & {"packets", "bytes", "packet-rate", "byte-rate"}:
+                total[leaf] = str(Decimal(total.get(leaf, 0)) + Decimal(counter[leaf]))
+            if "last-change" in counter:
+                total["last-change"] = max(total.get("last-change", ""), counter["last-change"])
+    rift["statistics"] = {"counter": list(sums.values())}
+    lines = [
+        *_section("Traffic", _counters(rift["statistics"]))[1:],
+        *_section("Security Statistics", _counters(rift.get("security", {}))),
+    ]
+    return Report(rift, lines)
 
 
 def _read_interface(client: Client, name: str) -> Json:

@@ -1,25 +1,26 @@
 """What to ask a node for, and its answers as values. Raises ValueError for a senseless answer."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from math import inf
 
 from lxml.etree import _Element as Element
 
 from keyturn.engine.codec.xml_writer import escape
-from keyturn.rollover.model import ORIGIN, OUTER, ChainInfo, KeyInfo, Link, NodeView, Place, Tie
-from keyturn.rollover.netconf.names import KEY_CHAIN, MONITORING, OWN, RIFT, SYSTEM, split_markers
-from keyturn_datapath.keychain import ALWAYS, LastKeyExpiry, Lifetime, Secret, parse_time
-from keyturn_datapath.rift.config import ActiveKey, KeySelection, Purpose
-
-_PREFIXES = {"": KEY_CHAIN, "own": OWN, "rift": RIFT, "sys": SYSTEM, "mon": MONITORING}
-
-CLOCK_FILTER = f'<system-state xmlns="{SYSTEM}"><clock/></system-state>'
-RIFT_FILTER = (
-    f'<rift xmlns="{RIFT}"><system-id/><outer-authentication/><origin-authentication/>'
-    "<tie><originator/><origin-key-id/><live/></tie>"
-    "<interface><name/><outer-authentication/><state/><down-reason/><neighbor/></interface></rift>"
+from keyturn.rollover.model import ChainInfo, KeyInfo
+from keyturn.rollover.netconf.names import KEY_CHAIN, OWN, SYSTEM, split_markers
+from keyturn_datapath.keychain import (
+    ALWAYS,
+    LONG_AGO,
+    NEVER,
+    LastKeyExpiry,
+    Lifetime,
+    Secret,
+    parse_time,
 )
+
+_PREFIXES = {"": KEY_CHAIN, "own": OWN, "sys": SYSTEM}
+
 #: Leaves out the counters of every interface, which are most of a chain's state.
 CHAIN_STATE = (
     "<description/><accept-tolerance/><last-modified-timestamp/><key/>"
@@ -30,11 +31,6 @@ CHAIN_STATE = (
 def chain_filter(name: str | None, parts: str = "") -> str:
     match = f"<name>{escape(name or '')}</name>" if name or parts else ""
     return f'<key-chains xmlns="{KEY_CHAIN}"><key-chain>{match}{parts}</key-chain></key-chains>'
-
-
-def login_filter(session_id: str) -> str:
-    session = f"<session><session-id>{escape(session_id)}</session-id></session>"
-    return f'<netconf-state xmlns="{MONITORING}"><sessions>{session}</sessions></netconf-state>'
 
 
 def _text(parent: Element, path: str) -> str | None:
@@ -62,10 +58,6 @@ def current_time(data: Element) -> float | None:
     return _time(data, "sys:system-state/sys:clock/sys:current-datetime")
 
 
-def login_time(data: Element) -> float | None:
-    return _time(data, "mon:netconf-state/mon:sessions/mon:session/mon:login-time")
-
-
 WRAP_FILTER = f'<key-chains xmlns="{KEY_CHAIN}"><aes-key-wrap/></key-chains>'
 
 
@@ -73,9 +65,8 @@ def wraps_keys(data: Element) -> bool:
     return _text(data, "key-chains/aes-key-wrap/enable") == "true"
 
 
-def chains(data: Element, wrapped: bool) -> dict[str, ChainInfo]:
-    found = (_chain(each, wrapped) for each in data.iterfind("key-chains/key-chain", _PREFIXES))
-    return {chain.name: chain for chain in found}
+def chains(data: Element, wrapped: bool) -> list[ChainInfo]:
+    return [_chain(each, wrapped) for each in data.iterfind("key-chains/key-chain", _PREFIXES)]
 
 
 def _chain(entry: Element, wrapped: bool) -> ChainInfo:
@@ -119,7 +110,7 @@ def _key(entry: Element, wrapped: bool, markers: Mapping[int, int]) -> KeyInfo:
 def _algorithm(entry: Element) -> str:
     leaf = entry.find("crypto-algorithm", _PREFIXES)
     if leaf is None:
-        raise ValueError("a key has no crypto-algorithm")
+        return ""
     prefix, _, name = (leaf.text or "").strip().rpartition(":")
     namespace = leaf.nsmap.get(prefix or None, KEY_CHAIN)
     return name if namespace in (KEY_CHAIN, OWN) else f"{{{namespace}}}{name}"
@@ -136,55 +127,6 @@ def _lifetime(key: Element, key_id: int, name: str, otherwise: Lifetime) -> Life
         return Lifetime.lasting(start, seconds)
     if start is not None and end is not None and end < start:
         raise ValueError(f"the {name} of key {key_id} ends before it starts")
+    if start == LONG_AGO:
+        return NEVER if end == start else Lifetime(-inf, inf if end is None else end)
     return Lifetime(-inf if start is None else start, inf if end is None else end)
-
-
-def with_router(node: NodeView, data: Element) -> NodeView:
-    rift = data.find("rift:rift", _PREFIXES)
-    if rift is None:
-        return node
-    interfaces = {
-        each.findtext("rift:name", "", _PREFIXES): each
-        for each in rift.iterfind("rift:interface", _PREFIXES)
-    }
-    selections = {ORIGIN: _selection(rift, Purpose.ORIGIN), OUTER: _selection(rift, Purpose.OUTER)}
-    for name, interface in interfaces.items():
-        selections[Place(Purpose.OUTER, name)] = _selection(interface, Purpose.OUTER)
-    return replace(
-        node,
-        system_id=_number(rift, "rift:system-id"),
-        selections=selections,
-        links={name: _link(interface) for name, interface in interfaces.items()},
-        ties=frozenset(_ties(rift)),
-    )
-
-
-def _selection(parent: Element, purpose: Purpose) -> KeySelection:
-    holder = parent.find(f"rift:{purpose.value}-authentication", _PREFIXES)
-    if holder is None:
-        return KeySelection()
-    active = _text(holder, "rift:active-key")
-    return KeySelection(
-        holder.findtext("rift:key-chain", None, _PREFIXES),
-        None if active is None else int(active) if active.isdecimal() else ActiveKey(active),
-        frozenset(int(e.text or "") for e in holder.iterfind("rift:accept-key", _PREFIXES)),
-        _text(holder, "rift:inherit-accept-keys") != "false",
-    )
-
-
-def _link(interface: Element) -> Link:
-    return Link(
-        _text(interface, "rift:state") == "three-way",
-        _number(interface, "rift:neighbor/rift:system-id"),
-        _text(interface, "rift:neighbor/rift:name"),
-        _number(interface, "rift:neighbor/rift:outer-key-id"),
-        _text(interface, "rift:down-reason"),
-    )
-
-
-def _ties(rift: Element) -> Iterator[Tie]:
-    # A database can be large, and a path costs several times what a plain tag does.
-    originator, key_id, live = (f"{{{RIFT}}}{n}" for n in ("originator", "origin-key-id", "live"))
-    for tie in rift.iterchildren(f"{{{RIFT}}}tie"):
-        leaves = {leaf.tag: leaf.text or "" for leaf in tie}
-        yield Tie(int(leaves[originator]), int(leaves.get(key_id, 0)), leaves.get(live) == "true")

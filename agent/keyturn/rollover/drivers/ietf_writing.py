@@ -1,24 +1,36 @@
 """The smallest edit-config that turns one view of a node into another."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from math import inf, isinf
 
 from keyturn.engine.codec.xml_writer import attribute, escape
-from keyturn.rollover.model import OWN_ALGORITHMS, Abilities, ChainInfo, KeyInfo, NodeView
-from keyturn.rollover.netconf.names import KEY_CHAIN, NETCONF, OWN, RIFT, with_markers
+from keyturn.rollover.model import OWN_ALGORITHMS, Abilities, ChainInfo, KeyInfo, NodeView, Place
+from keyturn.rollover.netconf.names import KEY_CHAIN, OWN, with_markers
 from keyturn.rollover.secret_files import as_text
-from keyturn_datapath.keychain import ALWAYS, NEVER, Lifetime, format_time
-from keyturn_datapath.rift.config import ActiveKey, KeySelection
+from keyturn_datapath.keychain import (
+    ALWAYS,
+    LONG_AGO,
+    NEVER,
+    ActiveKey,
+    KeySelection,
+    Lifetime,
+    PathStep,
+    format_time,
+)
 
 _DELETE, _REPLACE = ' nc:operation="delete"', ' nc:operation="replace"'
 _OWN = f' xmlns="{OWN}"'
 
 
 def edit_between(old: NodeView, new: NodeView) -> str:
-    body = _chain(old.chain, new.chain, old.abilities) if old.chain != new.chain else ""
-    if selections := "".join(_selections(old, new)):
-        body += _element("rift", selections, f' xmlns="{RIFT}"')
-    return f'<nc:config xmlns:nc="{NETCONF}">{body}</nc:config>'
+    chain = _chain(old.chain, new.chain, old.abilities) if old.chain != new.chain else ""
+    changed = {
+        place: "".join(_selection(old.selections[place], selection))
+        for place, selection in new.selections.items()
+        if old.selections[place] != selection
+    }
+    return chain + _nested(changed)
 
 
 def _element(name: str, content: str = "", attributes: str = "") -> str:
@@ -68,7 +80,7 @@ def _chain_parts(old: ChainInfo, new: ChainInfo, abilities: Abilities) -> Iterat
 def _key(old: KeyInfo | None, new: KeyInfo, abilities: Abilities) -> Iterator[str]:
     if old is None or (old.send, old.accept) != (new.send, new.accept):
         yield _element("lifetime", _lifetimes(new, abilities), _REPLACE if old else "")
-    if old is None or old.algorithm != new.algorithm:
+    if new.algorithm and (old is None or old.algorithm != new.algorithm):
         yield _algorithm(new.algorithm)
     if old is None or old.check_value != new.check_value:
         yield _key_string(new)
@@ -102,24 +114,30 @@ def _lifetimes(key: KeyInfo, abilities: Abilities) -> str:
 def _lifetime(name: str, lifetime: Lifetime) -> str:
     if lifetime == ALWAYS:
         return _element(name, "<always/>")
-    if lifetime.never and isinf(lifetime.start):
-        lifetime = NEVER
-    start = _leaf("start-date-time", format_time(lifetime.start)) if lifetime.start > -inf else ""
+    if lifetime.never and (isinf(lifetime.start) or lifetime == NEVER):
+        lifetime = Lifetime(LONG_AGO, LONG_AGO)
+    begins = min(LONG_AGO, lifetime.end - 1) if lifetime.start == -inf else lifetime.start
+    start = _leaf("start-date-time", format_time(begins))
     if lifetime.end == inf:
         return _element(name, start + "<no-end-time/>")
     return _element(name, start + _leaf("end-date-time", format_time(lifetime.end)))
 
 
-def _selections(old: NodeView, new: NodeView) -> Iterator[str]:
-    for place, selection in new.selections.items():
-        if (was := old.selections[place]) == selection:
-            continue
-        edit = _element(
-            f"{place.purpose.value}-authentication", "".join(_selection(was, selection))
+def _nested(contents: Mapping[Place, str]) -> str:
+    """Put contents at their places, with one element for each node on the way."""
+    below: defaultdict[PathStep, dict[Place, str]] = defaultdict(dict)
+    for place, content in contents.items():
+        if place:
+            below[place[0]][place[1:]] = content
+    elements = (
+        _element(
+            step.name,
+            "".join(_leaf(name, value) for name, value in step.keys) + _nested(inner),
+            attribute("xmlns", step.namespace),
         )
-        if place.interface is not None:
-            edit = _element("interface", _leaf("name", place.interface) + edit)
-        yield edit
+        for step, inner in below.items()
+    )
+    return contents.get((), "") + "".join(elements)
 
 
 def _active(selection: KeySelection) -> object:

@@ -1,0 +1,1 @@
+"""How the fleet tool reads and changes each kind of server."""

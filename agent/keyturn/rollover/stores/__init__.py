@@ -1,0 +1,1 @@
+"""Places that have every secret before any node does."""
