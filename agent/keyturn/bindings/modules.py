@@ -4,6 +4,7 @@ from keyturn.engine.schema import Features, SchemaNode
 
 CHAIN_MODULES: Features = {"ietf-key-chain": None, "keyturn-key-chain": ()}
 RIFT_MODULES: Features = {"iana-if-type": (), "ietf-interfaces": ("if-mib",), "keyturn-rift": ()}
+DAEMON_MODULES: Features = {"keyturn-daemons": ()}
 SYSTEM_MODULES: Features = {"ietf-system": (), "keyturn-deviations": ()}
 MODULES: Features = {**CHAIN_MODULES, **RIFT_MODULES, **SYSTEM_MODULES}
 

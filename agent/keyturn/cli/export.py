@@ -38,6 +38,12 @@ def export(
         bool,
         typer.Option("--openssl", help="The FRR was built with OpenSSL, and has more algorithms."),
     ] = False,
+    since: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Also delete the keys that only this earlier export has."
+        ),
+    ] = None,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -51,6 +57,7 @@ def export(
     from keyturn.tools.export.clock import time_zone
     from keyturn.tools.export.frr import for_frr
     from keyturn.tools.export.source import choose_chain, configured_chains
+    from keyturn_common.files import MIB, read_text
 
     if [config, directory, url].count(None) != 2:
         raise Failure("Name the source with one of --dir DIR, --url URL and --config FILE.", 2)
@@ -61,7 +68,8 @@ def export(
             wrapping_key = key_encryption_key or (directory and directory / "key-encryption.key")
             chains = configured_chains(reach(directory, url, user, cacert), wrapping_key)
         chosen, now = choose_chain(chains, chain), time.time()
-        draft = for_frr(chosen, now, openssl) if target == "frr" else for_bird(chosen, now)
+        earlier = read_text(since, 16 * MIB) if since else ""
+        draft = for_frr(chosen, now, openssl, earlier) if target == "frr" else for_bird(chosen, now)
         # Secrets are octets, which the terminal's encoding must not change.
         content = draft.text().encode()
     for warning in draft.warnings:

@@ -70,8 +70,14 @@ def lab(
         Literal["debug", "info", "warning", "error"],
         typer.Option(case_sensitive=False, help="The nodes' log level; `trace` needs debug."),
     ] = "info",
+    daemons: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Run the FRR and BIRD of packages unpacked here."),
+    ] = None,
 ) -> None:
     """Run every node of a topology file on this machine, until interrupted."""
+    from keyturn.lab.errors import LabError
+    from keyturn.lab.router_lab import has_routers, run_routers
     from keyturn.lab.runner import run_lab
 
     def say(line: str) -> None:
@@ -79,8 +85,13 @@ def lab(
         with suppress(OSError):
             print(line, flush=True)
 
+    if has_routers(file):
+        try:
+            return run_routers(file, directory, daemons, say)
+        except LabError as error:
+            raise Failure(str(error)) from None
     with _topology(file) as topology:
-        run_lab(topology, directory, netns=netns, log_level=log_level, say=say)
+        return run_lab(topology, directory, netns=netns, log_level=log_level, say=say)
 
 
 COMMANDS = {"import": import_node, "lab": lab}

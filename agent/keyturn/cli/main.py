@@ -29,7 +29,7 @@ def _options(
         ),
     ] = False,
 ) -> None:
-    """A RIFT routing node whose keys are managed over NETCONF and RESTCONF."""
+    """Manages the routing keys of RIFT, FRRouting and BIRD over NETCONF and RESTCONF."""
 
 
 def _commands(module: str) -> dict[str, Any]:
@@ -58,7 +58,9 @@ def application(command: str | None = None) -> typer.Typer:
 
 
 def _explain(error: Exception) -> str:
-    if isinstance(error, Failure):
+    from keyturn_common.files import UnreadableFile
+
+    if isinstance(error, Failure | UnreadableFile):
         return str(error)
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror

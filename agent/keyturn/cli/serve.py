@@ -95,6 +95,18 @@ def serve(
         list[str] | None,
         typer.Option(metavar="MODULE:CLASS", help="Add a part of your own. May be repeated."),
     ] = None,
+    frr: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Manage the FRR whose run directory this is.")
+    ] = None,
+    vtysh: Annotated[str, typer.Option(metavar="PROGRAM", help="That FRR's vtysh.")] = "vtysh",
+    bird: Annotated[
+        Path | None,
+        typer.Option(metavar="SOCKET", help="Manage the BIRD with this control socket."),
+    ] = None,
+    bird_keys: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to write the files that BIRD includes."),
+    ] = None,
     log_level: Annotated[LogLevel, typer.Option(case_sensitive=False)] = LogLevel.INFO,
     log_format: Annotated[LogFormat, typer.Option(case_sensitive=False)] = LogFormat.TEXT,
 ) -> None:
@@ -108,6 +120,8 @@ def serve(
 
     if (tls_certificate is None) != (tls_key is None):
         raise Failure("--tls-certificate and --tls-key go together", 2)
+    if (bird is None) != (bird_keys is None):
+        raise Failure("--bird and --bird-keys go together", 2)
     configure_logging(log_level, log_format is LogFormat.JSON)
     settings = Settings(
         directory,
@@ -123,6 +137,10 @@ def serve(
         (tls_certificate, tls_key) if tls_certificate and tls_key else None,
         tuple(tls_name or ()),
         tuple(component or ()),
+        frr,
+        vtysh,
+        bird,
+        bird_keys,
     )
     try:
         run(settings)

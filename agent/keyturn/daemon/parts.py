@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from types import ModuleType
 
+from keyturn.bindings.daemons.consumer import Bird, Daemons, Frr
 from keyturn.bindings.keychain.component import KeyChains
 from keyturn.bindings.modules import is_clock
 from keyturn.bindings.rift.consumer import Rift
@@ -113,7 +114,7 @@ async def _listen(server: NetconfServer | RestconfServer, name: str, host: str, 
 def components_of(settings: Settings) -> list[type[Component]]:
     """Return a node's components in order. Raises StartError."""
     added = map(_load, dict.fromkeys(settings.components))
-    own = [UsersAndRules, KeyChains, Rift, SystemState]
+    own = [UsersAndRules, KeyChains, Rift, SystemState, Daemons, Frr, Bird]
     return [*own, *added, Monitor, EventStreams, Netconf, Https]
 
 

@@ -53,6 +53,10 @@ class Writes:
         """Do something on the writer's thread, between requests."""
         return await self._thread.run(work)
 
+    def submit(self, work: Callable[[], object]) -> None:
+        """The same from any thread, without waiting."""
+        self._thread.submit(work)
+
     def save_notes(self, notes: Mapping[str, str | None]) -> None:
         """Store notes soon, outside any commit. Any thread may call, and none waits."""
         self._thread.submit(partial(self._datastores.running.save_notes, notes))

@@ -26,6 +26,7 @@ _KEY_SELECTIONS = {
     "outer-keys": f"{_RIFT}/outer-authentication",
     "origin-keys": f"{_RIFT}/origin-authentication",
     "interface-keys": f"{_RIFT}/interface/outer-authentication",
+    "daemon-keys": "/keyturn-daemons:daemons/daemon/use/active-key",
 }
 # These write no data themselves, so data rules do not stop them, yet they get in others' way.
 _DISTURBING = (

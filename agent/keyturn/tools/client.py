@@ -5,7 +5,7 @@ import http.client
 import json
 import os
 import ssl
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,7 +16,7 @@ from keyturn.restconf import unix_socket
 from keyturn.tools.errors import ToolError
 from keyturn_common.text import printable
 
-_TIMEOUT = 60.0
+_TIMEOUT, _LOCAL_TIMEOUT = 60.0, 300.0
 
 Json = dict[str, Any]
 
@@ -25,13 +25,17 @@ class NotFound(ToolError):
     """The node has no such data, or hides it from this user."""
 
 
+class NoAnswer(ToolError):
+    """The node is not there, or went away during a request."""
+
+
 class _UnixConnection(http.client.HTTPConnection):
     def __init__(self, directory: Path) -> None:
-        super().__init__("localhost", timeout=_TIMEOUT)
+        super().__init__("localhost", timeout=_LOCAL_TIMEOUT)
         self._directory = directory
 
     def connect(self) -> None:
-        self.sock = unix_socket.connect(self._directory / "keyturn.sock", _TIMEOUT)
+        self.sock = unix_socket.connect(self._directory / "keyturn.sock", _LOCAL_TIMEOUT)
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,26 +72,50 @@ class Client:
 
     def get(self, path: str) -> Json:
         """Return the reply for a path and query below /restconf/data/."""
-        status, body = self._exchange(f"/restconf/data/{path}")
+        return self._request("GET", f"data/{path}")
+
+    def call(self, module: str, rpc: str, given: Json) -> Json:
+        reply = self._request("POST", f"operations/{module}:{rpc}", {f"{module}:input": given})
+        output: Json = reply.get(f"{module}:output", {})
+        return output
+
+    def change(self, merge: Mapping[str, Any], remove: Sequence[str] = ()) -> None:
+        """Remove some resources and merge some JSON, in one commit."""
+        edits: list[Json] = [{"operation": "remove", "target": path} for path in remove]
+        edits += [
+            {"operation": "merge", "target": f"/{top}", "value": {top: value}}
+            for top, value in merge.items()
+        ]
+        numbered = [{"edit-id": str(number), **edit} for number, edit in enumerate(edits)]
+        patch = {"ietf-yang-patch:yang-patch": {"patch-id": "keyturn", "edit": numbered}}
+        self._request("PATCH", "data", patch, "yang-patch")
+
+    def _request(
+        self, method: str, resource: str, given: Json | None = None, kind: str = "yang-data"
+    ) -> Json:
+        status, body = self._exchange(method, f"/restconf/{resource}", given, kind)
         try:
-            reply = json.loads(body)
+            reply = {} if status == 204 else json.loads(body)
         except (ValueError, RecursionError):
             reply = None
-        if status == 200 and isinstance(reply, dict):
+        if status in (200, 204) and isinstance(reply, dict):
             return reply
         if status == 401:
             raise ToolError(f"{self.place} refused the user name or the password.")
-        try:
-            cause = printable(reply["ietf-restconf:errors"]["error"][0]["error-message"])
-        except (LookupError, TypeError):
-            raise ToolError(f"{self.place} does not speak RESTCONF (status {status}).") from None
-        raise (NotFound if status == 404 else ToolError)(f"{self.place}: {cause}")
+        if (cause := next(_messages(reply), None)) is None:
+            raise ToolError(f"{self.place} does not speak RESTCONF (status {status}).")
+        raise (NotFound if status == 404 else ToolError)(f"{self.place}: {printable(cause)}")
 
-    def _exchange(self, target: str) -> tuple[int, bytes]:
+    def _exchange(
+        self, method: str, target: str, given: Json | None, kind: str
+    ) -> tuple[int, bytes]:
         headers = {"Accept": "application/yang-data+json", **self.headers}
+        if given:
+            headers["Content-Type"] = f"application/{kind}+json"
         try:
             with closing(self.connection):
-                self.connection.request("GET", target, headers=headers)
+                body = json.dumps(given) if given else None
+                self.connection.request(method, target, body, headers)
                 response = self.connection.getresponse()
                 return response.status, response.read()
         except ssl.SSLCertVerificationError as error:
@@ -96,11 +124,20 @@ class Client:
                 "Give the node's tls.crt with --cacert."
             ) from None
         except (FileNotFoundError, ConnectionRefusedError):
-            raise ToolError(f"No node is running at {self.place}.") from None
+            raise NoAnswer(f"No node is running at {self.place}.") from None
         except PermissionError:
             raise ToolError(
                 f"You may not open {self.place}. Run this as its owner, or log in with --url."
             ) from None
         except (OSError, http.client.HTTPException) as error:
             cause = printable(getattr(error, "strerror", None) or error)
-            raise ToolError(f"Cannot read from {self.place}: {cause}") from None
+            raise NoAnswer(f"Cannot read from {self.place}: {cause}") from None
+
+
+def _messages(reply: Any) -> Iterator[str]:
+    """Yield the error messages of RESTCONF or YANG Patch, at whatever depth they stand."""
+    if isinstance(reply, dict) and "error-message" in reply:
+        yield reply["error-message"]
+    elif isinstance(reply, dict | list):
+        for inner in reply.values() if isinstance(reply, dict) else reply:
+            yield from _messages(inner)

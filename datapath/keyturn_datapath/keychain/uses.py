@@ -124,6 +124,8 @@ class UseState:
     errors: int | None = None
     #: When the last of those came.
     last_error: float | None = None
+    #: Further names that peers call it by, which its configuration does not tell.
+    local_names: tuple[str, ...] = ()
 
     @property
     def in_sync(self) -> bool:

@@ -75,16 +75,20 @@ def test_each_releases_tool_rolls_a_fleet_of_old_and_new_nodes(released, tmp_pat
         assert (link(old)["flaps"], link(new)["flaps"]) == (0, 0)
 
 
-def test_a_store_and_a_backup_of_the_release_open_whole(released, tmp_path, monkeypatch):
+def test_a_store_and_a_backup_of_the_release_open_whole(released, tmp_path):
     path, backup = "/restconf/data?content=config", tmp_path / "backup"
     with Node(tmp_path / "node", environment=released) as old:
         old.merge(chain(key(1), key(2, b"\0\1")) | rift(0, link_ends()[0]))
         stored = old.http.get(path).json()
-        run_released(
-            released, "backup", "--dir", old.directory, backup, input="a long passphrase\n"
-        )
-    restore = [KEYTURN, "restore", "--dir", tmp_path / "restored", backup]
-    subprocess.run(restore, input=b"a long passphrase\n", check=True, capture_output=True)
+        run_released(released, "backup", "--dir", old.directory, backup)
+    keyturn(
+        "restore",
+        "--dir",
+        tmp_path / "restored",
+        "--storage-key",
+        old.directory / "storage.key",
+        backup,
+    ).succeeded()
     for directory in ("node", "restored"):
         with Node(tmp_path / directory) as new:
             assert new.http.get(path).json() == stored

@@ -56,6 +56,13 @@ class KeyChains(KeyPublisher):
     def announce(self, consumer: KeyConsumer, change: SendKeyChange) -> None:
         self._watcher.announce(consumer, change)
 
+    def review(self, consumer: KeyConsumer) -> None:
+        def work() -> None:
+            uses = tuple(consumer.uses(Configuration(self._schema, self._tree)))
+            self._watcher.chains_edited(self.uses.update(consumer, uses))
+
+        self.node.operations.writes.submit(work)
+
     async def start(self) -> None:
         self._watcher.start()
 

@@ -32,6 +32,10 @@ class KeyPublisher(Component, ABC):
         """Return the key that each chain sent last, before this start too."""
 
     @abstractmethod
+    def review(self, consumer: "KeyConsumer") -> None:
+        """Soon ask again for the uses of a consumer whose limits changed. Any thread may call."""
+
+    @abstractmethod
     def announce(self, consumer: "KeyConsumer", change: SendKeyChange) -> None:
         """Record and publish a change of key. It does not block, and any thread may call."""
 

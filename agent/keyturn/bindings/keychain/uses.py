@@ -84,6 +84,7 @@ def _reported(consumer: KeyConsumer, use: Use) -> Members:
     state = consumer.report(use)
     verdict, advice = judge(use, state)
     return {
+        "local-name": dict.fromkeys((*use.local_names, *state.local_names)),
         "verdict": verdict.value,
         "advice": advice,
         "last-error": timestamp(state.last_error),
@@ -124,7 +125,6 @@ def _configured(schema: SchemaNode, consumer: str, use: Use) -> Node:
         "signs": None if use.signs else False,
         "flooded": use.flooded or None,
         "by-lifetime": use.selection.by_lifetime,
-        "local-name": use.local_names,
         "selection": starmap(_selection, enumerate(use.selections)),
         "limits": {
             "min-key-id": limits.lowest_id,

@@ -83,7 +83,7 @@ class UseReader:
         return (
             f'<key-chains xmlns="{KEY_CHAIN}"><key-chain><use xmlns="{OWN}">{leaves}</use>'
             f'</key-chain><unbound-use xmlns="{OWN}">{leaves}</unbound-use></key-chains>'
-            f'<daemons xmlns="{DAEMONS}"><daemon><reachable/></daemon></daemons>'
+            f'<daemons xmlns="{DAEMONS}"><attached><reachable/></attached></daemons>'
         )
 
     def read(self, data: Element) -> list[Reported] | None:

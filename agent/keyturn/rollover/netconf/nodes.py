@@ -38,7 +38,9 @@ class NetconfNodes:
         drivers: Sequence[type[Driver]] = (),
     ) -> None:
         # The order of locking, which must not depend on what an inventory calls a node.
-        ordered = sorted(hosts, key=lambda host: (host.address, host.port))
+        ordered = sorted(
+            hosts, key=lambda host: (host.address, host.port, host.proxy_command or "")
+        )
         self._hosts = {host.name: host for host in hosts}
         self._lock_order = [host.name for host in ordered]
         self._workers, self._lock_wait = workers, lock_wait

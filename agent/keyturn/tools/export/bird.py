@@ -1,24 +1,12 @@
 """A chain as the password options of a BIRD interface, for OSPF, RIP, Babel or BFD."""
 
-from collections.abc import Iterator
-from math import isinf
+import time
+from functools import partial
 
-from keyturn.tools.export.draft import Draft, as_text
-from keyturn_datapath.keychain import Algorithm, Key, KeyChain, Lifetime, format_time
-
-_ALGORITHMS = {
-    Algorithm.MD5: "keyed md5",
-    Algorithm.SHA_1: "keyed sha1",
-    Algorithm.HMAC_SHA_1: "hmac sha1",
-    Algorithm.HMAC_SHA_256: "hmac sha256",
-    Algorithm.HMAC_SHA_384: "hmac sha384",
-    Algorithm.HMAC_SHA_512: "hmac sha512",
-}
-_HIGHEST_ID = 255
-_SHORTEST_HEX = 16
-_LONGEST_SECRET = 1024
-#: BIRD has no word for never, so such a lifetime ended long ago.
-_NEVER = Lifetime(end=86_400)
+from keyturn.platforms.bird import SHORTEST_HEX, password_block, secret_text
+from keyturn.platforms.daemons import BIRD_ALGORITHMS, HIGHEST_IN_A_PACKET, LONGEST_SECRET
+from keyturn.tools.export.draft import Draft
+from keyturn_datapath.keychain import Key, KeyChain, format_time
 
 
 def for_bird(chain: KeyChain, now: float) -> Draft:
@@ -28,42 +16,28 @@ def for_bird(chain: KeyChain, now: float) -> Draft:
         if key.revoked:
             draft.lines.append(f"# Key {key.id} is revoked.")
             continue
-        draft.check_id(key, _HIGHEST_ID)
-        options = [
-            f"id {key.id}",
-            f"algorithm {draft.algorithm(key, _ALGORITHMS)}",
-            *_limits(draft, key, "generate", key.send),
-            *_limits(draft, key, "accept", chain.accept_lifetime(key)),
-        ]
-        draft.lines += [f"password {_secret(draft, key)} {{", *(f"  {o};" for o in options), "};"]
+        draft.check_id(key, HIGHEST_IN_A_PACKET)
+        algorithm, local = draft.algorithm(key, BIRD_ALGORITHMS), partial(_local, draft, key)
+        accept = chain.accept_lifetime(key)
+        draft.lines += password_block(
+            _secret(draft, key), key.id, algorithm, key.send, accept, local
+        )
     return draft
 
 
 def _secret(draft: Draft, key: Key) -> str:
     secret = draft.secret(key)
-    if len(secret) > _LONGEST_SECRET:
-        draft.refuse(f"key {key.id}: its secret is longer than {_LONGEST_SECRET} octets")
-    text = as_text(secret)
-    # BIRD's strings have no escapes.
-    if text is not None and '"' not in text:
-        return f'"{text}"'
-    if len(secret) < _SHORTEST_HEX:
+    if len(secret) > LONGEST_SECRET:
+        draft.refuse(f"key {key.id}: its secret is longer than {LONGEST_SECRET} octets")
+    if (text := secret_text(secret)) is None:
         draft.refuse(
             f"key {key.id}: its secret has a double quote, a newline or another unprintable "
-            f"character, and is shorter than the {_SHORTEST_HEX} octets that hexadecimal needs"
+            f"character, and is shorter than the {SHORTEST_HEX} octets that hexadecimal needs"
         )
-    return secret.hex(":")
+    return text or ""
 
 
-def _limits(draft: Draft, key: Key, use: str, lifetime: Lifetime) -> Iterator[str]:
-    lifetime = _NEVER if lifetime.never else lifetime
-    for word, instant in (("from", lifetime.start), ("to", lifetime.end)):
-        # With no start, BIRD's lifetimes begin at 0, which it cannot be told in words.
-        if isinf(instant) or (word, instant) == ("from", 0):
-            continue
-        if instant <= 0:
-            draft.refuse(f"key {key.id}: {format_time(instant)} is before the year 1970")
-            continue
-        text = "{:04}-{:02}-{:02} {:02}:{:02}:{:02}".format(*draft.local(key, instant))
-        fraction = format_time(instant)[19:-1]
-        yield f'{use} {word} "{text}{fraction}"'
+def _local(draft: Draft, key: Key, instant: float) -> time.struct_time:
+    if instant <= 0:
+        draft.refuse(f"key {key.id}: {format_time(instant)} is before the year 1970")
+    return draft.local(key, max(instant, 0))

@@ -1,8 +1,4 @@
-"""Instants as the local times that FRRouting and BIRD read.
-
-Both call mktime(3) with `tm_isdst` 0, so they take every time for standard time, even in summer.
-The C library is asked here too, since only it knows what it will make of each zone.
-"""
+"""The time zone of the router that an export is for."""
 
 import os
 import re
@@ -36,18 +32,6 @@ def zone_name() -> str:
 
 def has_summer_time() -> bool:
     return bool(time.daylight)
-
-
-def standard_time(second: int) -> time.struct_time | None:
-    """Return the local time that is read as an instant, or None where the zone has none."""
-    wall = second - time.timezone
-    for _ in range(3):
-        fields = time.gmtime(wall)
-        error = int(time.mktime((*fields[:8], 0))) - second
-        if not error:
-            return fields
-        wall -= error
-    return None
 
 
 def _setting(name: str) -> str:

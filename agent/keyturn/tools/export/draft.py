@@ -3,9 +3,10 @@
 import time
 from collections.abc import Mapping
 
+from keyturn.platforms.local_time import standard_time
 from keyturn.platforms.secrets import KEYED_HASH_OCTETS
 from keyturn.tools.errors import ToolError
-from keyturn.tools.export.clock import standard_time, zone_name
+from keyturn.tools.export.clock import zone_name
 from keyturn_common.text import printable
 from keyturn_datapath.keychain import Algorithm, Key, KeyChain, format_time, send_schedule
 

@@ -84,9 +84,11 @@ def _peers(use: Json) -> str:
 def daemons(client: Client) -> Report:
     top = "keyturn-daemons:daemons"
     try:
-        found = client.get(top)[top].get("daemon", [])
+        state = client.get(top)[top]
     except NotFound:
-        found = []
+        state = {}
+    listed = (*state.get("attached", []), *state.get("daemon", []))
+    found = list({daemon["name"]: daemon for daemon in listed}.values())
     return Report({"daemon": found}, _daemon_lines(found))
 
 

@@ -1,0 +1,1 @@
+"""FRRouting and BIRD as consumers of keys."""

@@ -1,0 +1,70 @@
+"""A connection to a daemon's Unix socket, kept open so that its end shows a restart."""
+
+import re
+import select
+import socket
+from pathlib import Path
+
+from keyturn.bindings.daemons.daemon import TIMEOUT, DaemonError
+from keyturn_common.files import MIB
+
+_LONGEST_REPLY = 64 * MIB
+
+
+class Control:
+    def __init__(self, title: str, path: Path, end_of_reply: bytes, opening: bytes) -> None:
+        """`opening` is sent first, and answered. Empty is for a daemon that greets."""
+        self.title, self._path, self._opening = title, path, opening
+        self._end = re.compile(end_of_reply, re.DOTALL)
+        self._socket: socket.socket | None = None
+        self.connections = 0
+
+    def ask(self, request: bytes) -> str:
+        try:
+            if self._socket is None or self.has_changed():
+                self.close()
+                self._socket = self._connect()
+                self.connections += 1
+                self._exchange(self._socket, self._opening)
+            return self._exchange(self._socket, request)
+        except OSError as error:
+            self.close()
+            cause = "does not answer" if isinstance(error, TimeoutError) else "is not running"
+            if isinstance(error, PermissionError):
+                cause = f"does not let this user open {self._path}"
+            raise DaemonError(f"{self.title} {cause}.") from None
+
+    def _connect(self) -> socket.socket:
+        connection = socket.socket(socket.AF_UNIX)
+        connection.settimeout(TIMEOUT)
+        try:
+            connection.connect(str(self._path))
+        except OSError:
+            connection.close()
+            raise
+        return connection
+
+    def _exchange(self, connection: socket.socket, request: bytes) -> str:
+        connection.sendall(request)
+        reply = bytearray()
+        while not self._end.search(reply[-4096:]):
+            if not (data := connection.recv(1 << 16)) or len(reply) > _LONGEST_REPLY:
+                raise ConnectionError
+            reply += data
+        return reply.decode(errors="surrogateescape")
+
+    def has_changed(self) -> bool:
+        if self._socket is not None:
+            poll = select.poll()
+            poll.register(self._socket, select.POLLIN)
+            return bool(poll.poll(0))
+        try:
+            self._connect().close()
+        except OSError:
+            return False
+        return True
+
+    def close(self) -> None:
+        if self._socket is not None:
+            self._socket.close()
+        self._socket = None

@@ -1,0 +1,81 @@
+"""Real FRR and BIRD routers in a row, each in a namespace with an agent beside it."""
+
+import contextlib
+import json
+import os
+import shutil
+import tempfile
+from itertools import pairwise
+from pathlib import Path
+
+import pytest
+
+from harness.commands import keyturn
+from harness.debian13 import debian13
+from harness.namespaces import namespace
+from harness.paths import find_program
+from harness.waiting import wait_until
+from keyturn.lab.router_lab import RouterLab, RouterTopology
+from keyturn.platforms.daemons import Protocol
+from keyturn.tools.client import Client
+
+#: Debian 12's are installed, and Debian 13's are unpacked.
+FRR8, FRR10, BIRD2, BIRD3 = "frr8", "frr10", "bird2", "bird3"
+CHAINS, DAEMONS = "ietf-key-chain:key-chains", "keyturn-daemons:daemons"
+
+
+class Network(RouterLab):
+    """The routers are called a, b and so on."""
+
+    def __init__(self, directory, daemons, protocols, links=None):
+        names = dict(zip("abcdefgh", daemons, strict=False))
+        kinds = {name: daemon.rstrip("0123456789") for name, daemon in names.items()}
+        roots = {name: debian13() for name, daemon in names.items() if daemon in (FRR10, BIRD3)}
+        self.protocols = [Protocol(each) for each in protocols]
+        topology = RouterTopology(kinds, links or list(pairwise(names)), self.protocols)
+        super().__init__(topology, directory, roots)
+        self.a, self.b, *_ = self.routers.values()
+
+    def keyturn(self, command, *words):
+        return keyturn(command, "--inventory", self.inventory, *words)
+
+    def roll(self, chain, *words):
+        rolled = self.keyturn("rollover", "--chain", chain, "--yes", "--json", *words)
+        return json.loads(rolled.succeeded())
+
+    def await_up(self):
+        wait_until(self.is_up, "the neighbors to come up", 60)
+
+
+def require_daemons():
+    missing = [each for each in ("vtysh", "bird", "tcpdump", "ping") if not find_program(each)]
+    if os.geteuid() or missing:
+        pytest.skip("needs root, frr, bird2, tcpdump and ping")
+    with namespace():
+        pass
+
+
+@contextlib.contextmanager
+def network(daemons, protocols, kind=Network, **options):
+    """Socket paths are short, so the files are not below pytest's directory."""
+    require_daemons()
+    directory = Path(tempfile.mkdtemp(prefix="kt-"))
+    try:
+        with kind(directory / "lab", daemons, protocols, **options) as made:
+            made.await_up()
+            yield made
+    finally:
+        shutil.rmtree(directory)
+
+
+def client(router):
+    return Client.local(router.directory)
+
+
+def use_of(router, protocol):
+    return next(use for use in router.state()["use"] if use["protocol"] == protocol)
+
+
+def key_ids(router, chain):
+    (found,) = client(router).get(f"{CHAINS}/key-chain={chain}")["ietf-key-chain:key-chain"]
+    return [int(key["key-id"]) for key in found.get("key", ())]
