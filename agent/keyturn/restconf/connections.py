@@ -60,6 +60,7 @@ class Connection(HttpToolsProtocol):
         self.claim = Claim(pool.allowance, self.abort)
         """The memory that its request or reply takes."""
         self.wait_for_client()
+        self.turn = asyncio.Lock()
         self.on_lost: Callable[[], object] | None = None
         self.is_lost = False
         self._pool = pool

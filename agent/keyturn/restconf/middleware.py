@@ -20,6 +20,11 @@ class LimitsMiddleware:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = scope["state"]["exchange"] = Exchange(scope, receive)
+        # The next request may begin once a reply is out, and so before the clearing up after it.
+        async with request.connection.turn:
+            await self._answer(request, scope, receive, send)
+
+    async def _answer(self, request: Exchange, scope: Scope, receive: Receive, send: Send) -> None:
         # Routes see the path still encoded, as a list's key may hold a slash.
         scope["path"] = request.path.removesuffix("/") or "/"
         if request.header(b"range"):  # Every reply is whole.

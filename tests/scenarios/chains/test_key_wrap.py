@@ -108,14 +108,14 @@ async def test_the_key_file_may_be_raw_or_any_spelling_of_hexadecimal(tmp_path, 
 
 
 @pytest.mark.parametrize(
-    ("content", "cause"), [(None, "cannot be read"), ("abcd", "holds 2 octets")]
+    ("content", "cause"), [(None, "cannot read .*kek: No such"), ("abcd", "kek holds 2 octets")]
 )
 @in_process
 async def test_wrapping_needs_a_good_key_file(tmp_path, content, cause):
     if content:
         (tmp_path / "kek").write_text(content)
     async with agent_in(tmp_path) as agent:
-        with pytest.raises(YangError, match=f"kek {cause}"):
+        with pytest.raises(YangError, match=cause):
             await agent.merge(wrapping(True))
 
 

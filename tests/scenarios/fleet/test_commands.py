@@ -103,7 +103,7 @@ def test_the_commands_of_the_fleet_manual_work(lab, spare_chain, monkeypatch):
 
 def test_the_api_example_runs_and_logs_no_secret(lab, monkeypatch, capsys, caplog):
     monkeypatch.chdir(lab.directory.parent)
-    with caplog.at_level(logging.DEBUG):
+    with caplog.at_level(logging.DEBUG), caplog.at_level(logging.DEBUG, "asyncssh"):
         exec(code_blocks("docs/scripting.md", "python")[0], {})
     keys = lab.nodes["leaf1"].http.get(f"{CHAINS}/key-chain=rift?content=config").json()
     secrets = [k["key-string"]["keystring"] for k in keys["ietf-key-chain:key-chain"][0]["key"]]

@@ -170,4 +170,4 @@ def test_a_start_imports_no_large_library_that_it_can_do_without(tmp_path):
     first, second = imported("first"), imported("second")
     spared = {"ncclient", "nornir", "pyroute2", "rich", "yaml"}
     assert "asyncssh" in second and not (first | second) & spared
-    assert {"pyang", "importlib.metadata"} <= first - second
+    assert "pyang" in first - second

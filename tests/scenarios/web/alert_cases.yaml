@@ -1,5 +1,5 @@
 # For `promtool test rules`: each alert fires for its case, and a healthy node raises none.
-rule_files: [../../examples/prometheus-alerts.yaml]
+rule_files: [../../../examples/prometheus-alerts.yaml]
 tests:
   - interval: 1m
     input_series:

@@ -80,6 +80,7 @@ def test_the_rules_and_the_manual_name_the_metrics_that_exist(scraped):
     rules = yaml.safe_load(RULES.read_text())["groups"][0]["rules"]
     assert {name for rule in rules for name in re.findall(r"keyturn_(\w+)", rule["expr"])} <= served
     listed = re.findall(r"^\| `keyturn_(\w+)`", (ROOT / "docs/monitoring.md").read_text(), re.M)
+    served |= {"use_peer_up", "use_peer_key_id"}  # It has no peer. The daemons' tests see these.
     assert set(listed) == {re.sub("_(bucket|count|sum)$", "", name) for name in served}
 
 

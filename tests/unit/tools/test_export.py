@@ -23,16 +23,16 @@ def test_frr_gets_a_key_chain_block():
     assert exported("frr", NEW, OLD, tolerance=30).splitlines()[2:] == [
         "key chain c",
         " key 1",
-        "  key-string old",
-        "  cryptographic-algorithm hmac-sha-256",
-        "  accept-lifetime 00:00:00 Jan 01 1993 00:00:30 Jul 02 2030",
         "  send-lifetime 00:00:00 Jan 01 1993 00:00:00 Jul 01 2030",
+        "  accept-lifetime 00:00:00 Jan 01 1993 00:00:30 Jul 02 2030",
+        "  cryptographic-algorithm hmac-sha-256",
+        "  key-string old",
         " exit",
         " key 2",
-        "  key-string new",
-        "  cryptographic-algorithm md5",
-        "  accept-lifetime 00:00:00 Jan 01 1993 infinite",
         "  send-lifetime 00:00:00 Jul 01 2030 infinite",
+        "  accept-lifetime 00:00:00 Jan 01 1993 infinite",
+        "  cryptographic-algorithm md5",
+        "  key-string new",
         " exit",
         "exit",
     ]
@@ -134,9 +134,7 @@ def sent_by_frr(text, now):
     def instant(words):
         return calendar.timegm(time.strptime(words, "%H:%M:%S %b %d %Y"))
 
-    for key_id, start, end in re.findall(
-        r" key (\d+)\n(?:.*\n){3}  send-lifetime (.{20}) (.*)", text
-    ):
+    for key_id, start, end in re.findall(r" key (\d+)\n  send-lifetime (.{20}) (.*)", text):
         if instant(start) <= now and (end == "infinite" or now <= instant(end)):
             return int(key_id)
     return None
