@@ -17,6 +17,7 @@ from harness.paths import find_program
 from harness.waiting import wait_until
 from keyturn.lab.router_lab import RouterLab, RouterTopology
 from keyturn.platforms.daemons import Protocol
+from keyturn.rollover import Fleet
 from keyturn.tools.client import Client
 
 #: Debian 12's are installed, and Debian 13's are unpacked.
@@ -42,6 +43,16 @@ class Network(RouterLab):
     def roll(self, chain, *words):
         rolled = self.keyturn("rollover", "--chain", chain, "--yes", "--json", *words)
         return json.loads(rolled.succeeded())
+
+    def fleet(self):
+        return Fleet.from_inventory(self.inventory)
+
+    def restart_daemon(self, router):
+        """FRR comes back with nothing saved, and is told to speak once it has its keys."""
+        router.stop(*(name for name in list(router.processes) if name != "agent"))
+        router.start_daemon()
+        await_sync(router)
+        router.start_routing()
 
     def await_up(self):
         wait_until(self.is_up, "the neighbors to come up", 60)
@@ -79,3 +90,14 @@ def use_of(router, protocol):
 def key_ids(router, chain):
     (found,) = client(router).get(f"{CHAINS}/key-chain={chain}")["ietf-key-chain:key-chain"]
     return [int(key["key-id"]) for key in found.get("key", ())]
+
+
+def await_sync(router):
+    wait_until(lambda: router.state().get("in-sync"), f"{router.name} to be in sync")
+
+
+def bound(router, protocol, **members):
+    """Return the configuration of a use on the router's first link."""
+    use = {"protocol": protocol, "link": router.ports[0].link(Protocol(protocol))}
+    use |= {name.replace("_", "-"): value for name, value in members.items()}
+    return {DAEMONS: {"daemon": [{"name": router.kind, "use": [use]}]}}

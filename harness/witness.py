@@ -15,6 +15,8 @@ _TROUBLE = re.compile(
     r"<AUTH>|changed state|AdjChg|[Aa]uth.*(fail|mismatch|error)|digest|Neighbor .* expired"
     r"|Removing neighbor|<BUG>|Assertion"
 )
+#: How BIRD logs a request of FRR's RIP, which is never signed.
+_FRR_REQUEST = re.compile(r"<AUTH> rip.*method mismatch \(0\)")
 _PORTS = {520: "rip", 3784: "bfd", 6696: "babel"}
 
 
@@ -106,7 +108,7 @@ class Witness:
             f"{log.parent.name} {log.stem}: {line}"
             for log, text in self._logs().items()
             for line in text[len(self._before.get(log, "")) :].splitlines()
-            if _TROUBLE.search(line)
+            if _TROUBLE.search(line) and not _FRR_REQUEST.search(line)
         ]
 
     @property

@@ -53,6 +53,8 @@ class Router:
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         #: Words that go before the agent's command.
         self.wrapper: Sequence[str] = ()
+        #: Variables for the agent and the daemon.
+        self.environment: dict[str, str] = {}
         self.run_directory = Path("/run/frr", self.namespace)
         self.files.mkdir(0o700, parents=True, exist_ok=True)
 
@@ -78,6 +80,7 @@ class Router:
             process = self.processes[name] = subprocess.Popen(
                 ["ip", "netns", "exec", self.namespace, *map(str, command)],
                 **{"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, **options},
+                env={**os.environ, **self.environment},
                 process_group=0,
                 preexec_fn=partial(die_with, os.getpid()),
             )
