@@ -66,6 +66,7 @@ class Witness:
         self._pings = pings and not {"ospfv2", "rip"}.isdisjoint(network.protocols)
         self._prefix = ["ip", "netns", "exec", self._near.namespace]
         self.sent = self.lost = 0
+        self._kept = None
 
     def _ping(self, *words):
         ends = ["-I", router_id(self._near.number), router_id(self._far.number)]
@@ -98,6 +99,7 @@ class Witness:
 
     def __exit__(self, *exception):
         self._processes.close()
+        self._kept = self.packets
         if self._pings:
             text = (self._near.files / "ping.out").read_text()
             self.sent = int(re.search(r"(\d+) packets transmitted", text)[1])
@@ -113,7 +115,7 @@ class Witness:
 
     @property
     def packets(self):
-        return list(packets(self._file))
+        return list(packets(self._file)) if self._kept is None else self._kept
 
     def keys(self, protocol):
         """For each sender, the ids that it signed with, in order and without repeats."""

@@ -13,6 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from keyturn.daemon import draft
 from keyturn_models import search_path
 
 __all__ = ["ietf_key_chain", "keyturn_rift"]
@@ -35,8 +36,19 @@ def _copy(module: str, directory: Path) -> Path:
         text, count = re.subn(*adjustment, text, count=1, flags=re.DOTALL)
         if not count:
             raise ImportError(f"{name} is not as keyturn expects it.")
-    (directory / name).write_text(text, "utf-8")
-    return directory / name
+    (file := directory / name).write_text(text, "utf-8")
+    file.write_text(draft.text_of(_for_either_revision(draft.parse(file))), "utf-8")
+    return file
+
+
+def _for_either_revision(module: Any) -> Any:
+    if module.arg == draft.MODULE:
+        state = draft.renamed(module.search_one("container", "key-chains"), "key-chains-state")
+        draft.adopt(state, state.search_one("list").search("leaf")[-1].search("config"))
+        spelling = draft.renamed(module.search_one("identity", "cleartext"), "clear-text")
+        module.substmts += [state, spelling]
+    draft.augment_state_tree(module, moves_state=False)
+    return module
 
 
 def _generate() -> dict[str, Any]:

@@ -25,7 +25,7 @@ def chromium():
 
 
 @contextmanager
-def open_page(browser, node, user="admin", password=None, *, may_fail=False):
+def open_page(browser, node, user="admin", password=None, *, may_fail=False, methods=("GET",)):
     """Yield the node's status page. Unless requests `may_fail`, the console must stay clean."""
     login = {"username": user, "password": password or node.password}
     faults, requests = [], []
@@ -41,4 +41,4 @@ def open_page(browser, node, user="admin", password=None, *, may_fail=False):
         yield page
     assert faults == []
     asked = {(method, urlsplit(url).hostname, urlsplit(url).port) for method, url in requests}
-    assert asked == {("GET", "127.0.0.1", node.restconf_port)}
+    assert asked == {(method, "127.0.0.1", node.restconf_port) for method in methods}

@@ -3,6 +3,8 @@
 from pathlib import Path
 
 OWN_DIRECTORY = Path(__file__).parent
+DRAFT_KEY_CHAIN = OWN_DIRECTORY / "draft/ietf-key-chain.yang"
+"""Not on the search path, since it has the name of RFC 8177's module."""
 
 
 def standard_directories() -> list[Path]:

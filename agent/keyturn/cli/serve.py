@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
 import typer
@@ -107,6 +107,10 @@ def serve(
         Path | None,
         typer.Option(metavar="DIR", help="Where to write the files that BIRD includes."),
     ] = None,
+    key_chain_revision: Annotated[
+        Literal["2017-06-15", "2017-02-16"],
+        typer.Option(help="Of ietf-key-chain: RFC 8177, or the draft with key-chains-state."),
+    ] = "2017-06-15",
     log_level: Annotated[LogLevel, typer.Option(case_sensitive=False)] = LogLevel.INFO,
     log_format: Annotated[LogFormat, typer.Option(case_sensitive=False)] = LogFormat.TEXT,
 ) -> None:
@@ -141,6 +145,7 @@ def serve(
         vtysh,
         bird,
         bird_keys,
+        key_chain_revision,
     )
     try:
         run(settings)

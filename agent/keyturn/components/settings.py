@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+RFC_REVISION, DRAFT_REVISION = "2017-06-15", "2017-02-16"
+
 
 class StartError(Exception):
     """The node cannot start. The message says why, and holds no secret."""
@@ -31,3 +33,4 @@ class Settings:
     bird: Path | None = None
     """BIRD's control socket."""
     bird_keys: Path | None = None
+    key_chain_revision: str = RFC_REVISION

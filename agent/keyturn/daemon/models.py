@@ -12,7 +12,7 @@ import keyturn
 import keyturn_models
 from keyturn.bindings import modules as bindings
 from keyturn.components.component import Component
-from keyturn.components.settings import Settings
+from keyturn.components.settings import DRAFT_REVISION, Settings
 from keyturn.daemon.parts import components_of
 from keyturn.daemon.schema_cache import cached
 from keyturn.engine.errors import SchemaError
@@ -76,7 +76,10 @@ def schema_of(settings: Settings, components: Sequence[type[Component]]) -> Sche
     modules = _merged([operations.MODULES, *(each.modules_for(settings) for each in components)])
     sources = [*sorted(keyturn_models.OWN_DIRECTORY.glob("*.yang")), *files]
     features = [(name, wanted and sorted(wanted)) for name, wanted in modules.items()]
-    schema = cached(sources, f"{_installation()} {features}", partial(_compile, files, modules))
+    is_draft = settings.key_chain_revision == DRAFT_REVISION
+    sources += [keyturn_models.DRAFT_KEY_CHAIN] * is_draft
+    compile_schema = partial(_compile, files, modules, is_draft)
+    schema = cached(sources, f"{_installation()} {features}", compile_schema)
     for file, name in schema.ignored_files:
         log.warning("%s is ignored, because the module %s is built in", file, name)
     return schema
@@ -97,8 +100,9 @@ def _installation() -> list[tuple[str, int, int, int]]:
     return facts
 
 
-def _compile(files: list[Path], modules: Features) -> Schema:
+def _compile(files: list[Path], modules: Features, is_draft: bool) -> Schema:
     # Importing pyang takes a tenth of a second, which a start from the cache need not pay.
+    from keyturn.daemon import draft
     from keyturn.engine.compiler.loader import load_schema
 
     schema = load_schema(
@@ -106,7 +110,10 @@ def _compile(files: list[Path], modules: Features) -> Schema:
         modules,
         files=files,
         is_secret=_is_secret,
-        spellings=bindings.SPELLINGS,
+        spellings={b: a for a, b in bindings.SPELLINGS.items()} if is_draft else bindings.SPELLINGS,
+        revisions=[draft.with_one_tree()] if is_draft else (),
     )
+    for module in schema.modules.values() if is_draft else ():
+        module.text = draft.served_text(module.file) if module.implemented else None
     schema.add_mirror(schema / "ietf-key-chain:key-chains", "key-chains-state")
     return schema

@@ -86,8 +86,9 @@ def _computed(cursor: Cursor, levels: int, fields: Fields | None) -> Node | None
         if value is not None:
             node[child] = value
     for mirror in schema.mirrors:
-        if fields and mirror in fields:
-            mirrored = [content(one, levels, fields[mirror]) for one in cursor.select(mirror)]
+        if mirror.is_defined if fields is None else mirror in fields:
+            below, wanted = (levels - 1, None) if fields is None else (levels, fields[mirror])
+            mirrored = [content(one, below, wanted) for one in cursor.select(mirror)]
             node.update((mirror, value) for value in mirrored if value)
     optional = schema.is_implicit or (schema.config and not view.config and schema.parent)
     return None if optional and len(node) == len(schema.keys) else node

@@ -58,6 +58,8 @@ class Module:
     submodules: tuple[Submodule, ...] = ()
     built_in: bool = True
     """False for one that the user supplied, or that is there only for the sake of those."""
+    text: str | None = None
+    """What clients are given, if not the content of `file`."""
 
 
 Features = Mapping[str, Collection[str] | None]
@@ -193,6 +195,10 @@ class SchemaNode:
     """On the root, the nodes that `Schema.add_mirror` made."""
     original: SchemaNode | None = None
     """On a mirror, the node that it shows."""
+    is_defined: bool = True
+    """False on a mirror that no module defines."""
+    only_mirrored: bool = False
+    """On state that shows in a mirror, and not in its original."""
     keys: tuple[SchemaNode, ...] = ()
     is_key: bool = False
     presence: bool = False
@@ -289,11 +295,19 @@ class Schema:
     def add_mirror(self, original: SchemaNode, name: str) -> None:
         """Serve a top-level container's operational data, read-only, under a second name too.
 
-        No module defines the mirror, so only a read that names it returns it.
+        If a module defines a node of that name, the mirror takes its place and the original
+        shows no state. If none does, only a read that names the mirror returns it.
         """
         mirror = copy(original)
         mirror.name, mirror.config, mirror.original = name, False, original
         mirror.member = mirror.qualified
+        defined = self.root.by_tag.get(mirror.tag)
+        mirror.is_defined = defined is not None
+        if defined:
+            self.root.children = tuple(each for each in self.root.children if each is not defined)
+            self.root.by_member.pop(name, None)
+            for node in original.walk():
+                node.only_mirrored = not node.config
         self.root.mirrors += (mirror,)
         self.root.by_tag[mirror.tag] = self.root.by_member[mirror.member] = mirror
         self.root.by_member.setdefault(name, mirror)

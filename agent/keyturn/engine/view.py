@@ -89,6 +89,7 @@ class View:
     budget: Budget | None = None
     now: float = field(default_factory=time.time)
     memo: dict[object, Any] = field(default_factory=dict)
+    in_mirror: bool = False
 
     def __post_init__(self) -> None:
         self.fills_defaults = self.defaults in (Defaults.REPORT_ALL, Defaults.REPORT_ALL_TAGGED)
@@ -158,7 +159,7 @@ class Cursor:
         return (*self.parent.path, Step(self.schema, self.key)) if self.parent else ()
 
     def children(self) -> Iterator[Cursor]:
-        for schema in self.schema.children:
+        for schema in (*self.schema.children, *(m for m in self.schema.mirrors if m.is_defined)):
             yield from self.select(schema)
 
     def select(self, schema: SchemaNode, key: Key | None = None) -> list[Cursor]:
@@ -183,13 +184,13 @@ class Cursor:
         ]
 
     def _mirror(self, mirror: SchemaNode, original: SchemaNode) -> list[Cursor]:
-        if self.view.state is None:
+        if self.view.state is None or (gate := self.gate.enter(mirror, None)) is None:
             return []
         view = self.view
-        if view.secrets or not view.config:
-            view = replace(view, config=True, secrets=False)
-        found = view.root.select(original)
-        return [Cursor(view, self, mirror, None, one.value, one.gate) for one in found]
+        if view.secrets or not view.config or mirror.is_defined:
+            view = replace(view, config=True, secrets=False, in_mirror=mirror.is_defined)
+        found = Cursor(view, None, self.schema, None, self.value).select(original)
+        return [Cursor(view, self, mirror, None, one.value, gate) for one in found]
 
     def lookup(self, schema: SchemaNode) -> tuple[Any, bool]:
         """Return a child's whole value before access control, and whether it is a default."""
@@ -217,7 +218,7 @@ class Cursor:
     def _state(self, schema: SchemaNode) -> Any:
         state = self.view.state
         provider = state.by_node.get(schema) if state else None
-        if provider is None:
+        if provider is None or (schema.only_mirrored and not self.view.in_mirror):
             return None
         if self.provided is None:
             self.provided = {}

@@ -104,7 +104,7 @@ class Readings:
             yield LinkReading(_key(link), _value(link, "state"), _value(link, "flaps"), counters)
 
     def chains(self, names: Iterable[str] | None = None) -> Iterator[ChainReading]:
-        for top in _all(self._root, "ietf-key-chain:key-chains"):
+        for top in _all(self._root, "ietf-key-chain:key-chains-state"):
             schema = top.schema / "key-chain"
             for key in [None] if names is None else [(name,) for name in names]:
                 yield from map(self._chain, top.select(schema, key))

@@ -53,7 +53,7 @@ def _child(parent: SchemaNode, name: str) -> SchemaNode:
     )
     if child is None:
         raise BadValue(f"{parent.location} has no child {quote(name)}")
-    if child.original:
+    if child.original and not child.is_defined:
         raise BadValue(f"the rules for {child.original.location} govern {child.name}")
     if parent.parent is None and child.kind in (Kind.OPERATION, Kind.NOTIFICATION):
         raise BadValue(f"a rule names {child.name} with rpc-name or notification-name")

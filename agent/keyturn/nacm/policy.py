@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import itemgetter, or_
 
 from keyturn.engine.paths import Key, Path
 from keyturn.engine.schema import Kind, SchemaNode
 from keyturn.engine.view import OPEN, Gate
+from keyturn.nacm.patterns import PatternStep
 from keyturn.nacm.rules import ANY, MODULE, Right, Rule
 
 _DENY_ALL = f"{MODULE}:default-deny-all"
@@ -136,7 +137,7 @@ class Scope(Gate):
     def throughout(self) -> Right:
         """The rights that are sure to hold here and on every node below."""
         rights = self.rights & ~self._by_key(permits=False)
-        for child in self.schema.children:
+        for child in (*self.schema.children, *self.schema.mirrors):
             rights &= self.child(child).throughout
         return rights
 
@@ -144,7 +145,7 @@ class Scope(Gate):
     def somewhere(self) -> Right:
         """The rights that may hold here or on some node below."""
         rights = self.rights | self._by_key(permits=True)
-        for child in self.schema.children:
+        for child in (*self.schema.children, *self.schema.mirrors):
             rights |= self.child(child).somewhere
         return rights
 
@@ -174,6 +175,9 @@ class Policy:
         for rank, rule in enumerate(self._rules):
             if rule.message is None:
                 paths.add(rank, rule)
+            for mirror in root.mirrors:  # Which the rules for its original govern too.
+                if rule.pattern and rule.pattern[0].schema is mirror.original:
+                    paths.add(rank, replace(rule, pattern=(PatternStep(mirror), *rule.pattern[1:])))
         self.root = Scope(root, _deciding(paths.ending), (paths,), defaults, {})
         self.tag = os.urandom(4).hex()
         """Stands for these rights, and says nothing of them."""

@@ -31,6 +31,7 @@ class Library:
         """Each module and submodule, by name and revision."""
         # Read now, so that a client gets the text that was compiled whatever happens on disk.
         self._texts = {name: read_module_text(file) for (name, _), file in self.files.items()}
+        self._texts |= {name: it.text for name, it in schema.modules.items() if it.text}
         facts = [(m.name, m.implemented, m.features) for m in schema.modules.values()]
         digest = hashlib.sha256(repr((facts, self._datastores)).encode())
         for text in self._texts.values():

@@ -9,7 +9,7 @@ from keyturn.engine.errors import Tag, YangError
 from keyturn.operations.access import Authenticator
 from keyturn.restconf.errors import HttpError
 from keyturn.restconf.login import PUBLIC, anonymous, logged_in
-from keyturn.restconf.messages import READS, other_method, refusal
+from keyturn.restconf.messages import READS, error_page, other_method, refusal
 from keyturn.restconf.targets import DATA
 
 
@@ -25,7 +25,12 @@ def create_application(routers: Iterable[APIRouter], authenticator: Authenticato
 
 
 async def _refused(request: Request, error: YangError) -> Response:
-    return refusal(error.bare(), (await anonymous(request)).preferred)
+    exchange = await anonymous(request)
+    # Some HTTP libraries ask for HTML too, and they must get RESTCONF's errors from its paths.
+    is_person = exchange.header(b"sec-fetch-mode") == "navigate" or (
+        "text/html" in exchange.header(b"accept") and not exchange.path.startswith("/restconf")
+    )
+    return error_page(error.bare()) if is_person else refusal(error.bare(), exchange.preferred)
 
 
 async def _unrouted(request: Request, error: HTTPException) -> Response:

@@ -1,5 +1,6 @@
 """An HTTP request and its response, as the resources see them."""
 
+import html
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -17,6 +18,7 @@ from keyturn.restconf.errors import (
     status_of,
 )
 from keyturn.restconf.media import JSON, Encoding, data_type, negotiate
+from keyturn_common.text import printable
 
 READS = ("GET", "HEAD")
 _HOST = re.compile(r"(?:[\w.-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\])(?::\d{1,5})?", re.ASCII)
@@ -90,6 +92,21 @@ def reply(
 def refusal(error: YangError, encoding: Encoding | None) -> Response:
     encoding, headers = encoding or JSON, error.headers if isinstance(error, HttpError) else ()
     return reply(status_of(error), errors_document(error, encoding), data_type(encoding), headers)
+
+
+def error_page(error: YangError) -> Response:
+    """Return a refusal for a person at a browser."""
+    status, headers = status_of(error), error.headers if isinstance(error, HttpError) else ()
+    title = {401: "The login failed", 404: "There is no such page"}.get(status, "Refused")
+    page = (
+        '<!doctype html><html lang="en"><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta name="color-scheme" content="light dark"><title>keyturn: {title}</title>'
+        f"<h1>{title}</h1><p>{html.escape(printable(error.message))}</p>"
+        '<p><a href="/">Status</a> · <a href="/docs">API</a></p></html>'
+    )
+    policy = (b"content-security-policy", b"default-src 'none'; frame-ancestors 'none'")
+    return reply(status, page.encode(), b"text/html; charset=utf-8", [*headers, policy])
 
 
 def other_method(request: Exchange, methods: tuple[str, ...], hint: str = "") -> Response:

@@ -58,6 +58,9 @@ def _rule_lists(schema: Schema) -> list[dict[str, Any]]:
         _data_rule(
             "check-values", f"{_CHAINS}/key-chain/key/keyturn-key-chain:check-value", "read"
         ),
+        _data_rule(
+            "past-check-values", "/keyturn-key-chain:key-history/key-chain/key/check-value", "read"
+        ),
         *(_data_rule(name, path, write) for name, path in _KEY_SELECTIONS.items()),
     ]
     served = [rule for rule in key_rules if rule["path"].split("/")[1] in schema.root.by_member]

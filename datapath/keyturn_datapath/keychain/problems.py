@@ -33,14 +33,19 @@ class Problem:
     end: float = inf
 
 
-def find_problems(chain: KeyChain, schedule: Sequence[SendPeriod], now: float) -> list[Problem]:
-    """Return the problems that are not over: those of the schedule in order, then the rest."""
+def find_problems(
+    chain: KeyChain, schedule: Sequence[SendPeriod], now: float, by_id: bool = False
+) -> list[Problem]:
+    """Return the problems that are not over: those of the schedule in order, then the rest.
+
+    `by_id` says that all who sign with the chain name their keys.
+    """
     problems: list[Problem] = []
     for period in schedule:
         if period.end <= now:
             continue
         if period.gap:
-            problems.append(_gap(period))
+            problems.append(_gap(period, by_id))
         elif period.key is not None:
             problems.extend(p for p in _not_accepted(chain, period, period.key) if p.end > now)
     in_use = (period.key.id for period in schedule if period.key and period.end > now)
@@ -56,12 +61,14 @@ def _span(start: float, end: float) -> str:
     return f"from {format_time(start)} until {format_time(end)}"
 
 
-def _gap(period: SendPeriod) -> Problem:
+def _gap(period: SendPeriod, by_id: bool) -> Problem:
     expiry = period.end == inf and period.start != -inf
-    outcome = f"key {period.key.id} is kept in use" if period.key else "nothing is sent"
+    outcome = f"so key {period.key.id} is kept in use" if period.key else "so nothing is sent"
+    if by_id:
+        outcome = "which has no effect while keys are named by id"
     return Problem(
         ProblemKind.EXPIRY if expiry else ProblemKind.SEND_GAP,
-        f"No key is valid for sending {_span(period.start, period.end)}, so {outcome}. "
+        f"No key is valid for sending {_span(period.start, period.end)}, {outcome}. "
         "Add a key for that time or extend a send lifetime.",
         period.start,
         period.end,

@@ -258,7 +258,10 @@ class RiftNode:
                 self._derive_level(now)
         me = self.shared.identity
         if fault is None and (objection := check_levels(header.level, lie, me, self._hat)):
-            fault = (LieEvent.UNACCEPTABLE_HEADER, objection)
+            # A node that merely has no level yet does not call that "not an offer".
+            has_left = header.level is None and lie.not_a_ztp_offer
+            stopped = "the neighbor has stopped, or has taken this link out of use"
+            fault = (LieEvent.UNACCEPTABLE_HEADER, stopped if has_left else objection)
         link.note_lie(accepted, fault and fault[1], now)
         if fault is not None:
             adjacency.fire(fault[0], now, fault[1])

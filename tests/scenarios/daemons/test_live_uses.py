@@ -79,8 +79,8 @@ def test_a_key_that_the_neighbor_sends_cannot_be_removed(net):
 @pytest.mark.parametrize(
     ("end", "protocol", "entry", "cause"),
     [
-        ("a", NAME, key(90, "two words"), "character"),
-        ("a", NAME, key(90, "line\nno-router-ospf"), "character"),
+        ("a", NAME, key(90, "two words"), "printable ASCII"),
+        ("a", NAME, key(90, "line\nno-router-ospf"), "printable ASCII"),
         ("a", NAME, key(90, "plain", algorithm="hmac-sha-1"), "hmac-sha-1"),
         ("a", NAME, key(90, "x" * 17, algorithm="md5"), "16"),
         ("b", NAME, key(256, "plain"), "255"),
@@ -146,6 +146,7 @@ def test_a_forged_key_id_moves_nothing(net):
 
     wait_until(lambda: "key-not-accepted" in counted(), "the forgery to be counted")
     assert int(use_of(net.b, NAME)["neighbor"][0]["key-id"]) == sent(net.b)
+    await_sync(net.a)  # Which saw the forgery leave, and took it for its daemon's.
 
 
 def test_a_hung_daemon_holds_up_no_commit_and_ends_no_phase(net):
@@ -202,11 +203,13 @@ def test_one_chain_serves_rift_frr_and_bird_at_once(net):
         client(router).change(members)
     wait_until(lambda: rift_link(net.a)["state"] == rift_link(net.b)["state"] == "three-way")
     with Witness(net) as witness:
+        flaps = {router: rift_link(router)["flaps"] for router in (net.a, net.b)}
         new = net.roll(NAME)["keys"][0]["id"]
     witness.assert_hitless()
     for router in (net.a, net.b):
         link = rift_link(router)
-        assert (link["security"]["send-key-id"], int(link["flaps"]), sent(router)) == (new, 0, new)
+        assert link["security"]["send-key-id"] == sent(router) == new
+        assert link["flaps"] == flaps[router]
         client(router).change({}, ["/keyturn-rift:rift"])
 
 

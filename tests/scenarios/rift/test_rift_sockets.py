@@ -67,7 +67,7 @@ def test_two_routers_exchange_a_large_database_and_part_at_once(start):
     assert b.interfaces_on_chain("rift") == ("eth1",) and b.key_usage("rift")[1].packets_accepted
     a.stop()
     wait_for_state("one-way", b)
-    assert "has no level" in b.interface("eth1").down_reason
+    assert "has stopped" in b.interface("eth1").down_reason
     listener(ours.flood_port).close()
 
 

@@ -87,15 +87,36 @@ def test_the_bodies_of_edits_and_operations_are_described(document):
 @needs_program("chromium")
 def test_the_page_is_browsed_with_nothing_from_other_hosts_and_text_stays_text(node):
     with chromium() as browser, open_page(browser, node) as page:
+        page.get_by_role("link", name="API").click()
+        page.get_by_role("link", name="odd", exact=True).click()
+        page.locator(".opblock-summary-get", has_text="odd:a={a-b-c}").first.click()
+        page.locator(".opblock.is-open").get_by_role("tab", name="Schema").first.click()
+        page.get_by_role("button", name="Expand all").first.click()
+        page.get_by_text(MARKUP).first.wait_for()
+        assert page.locator("main img[src=x]").count() == 0
+        page.get_by_role("link", name="Status").click()
+        page.get_by_role("heading", name="Key chains").wait_for()
+
+
+@needs_program("chromium")
+def test_a_key_is_added_from_the_page(node):
+    chain_path = f"{DATA}/ietf-key-chain:key-chains/key-chain="
+    with chromium() as browser, open_page(browser, node, methods=("GET", "POST")) as page:
         page.goto(f"{node.url}/docs")
-        page.get_by_role("link", name="odd").click()
-        page.locator("summary").first.click()
-        shown = page.locator("details").first.inner_text()
-        assert shown.count(MARKUP) == 2 and "<i>; key" in shown
-        assert page.evaluate("getComputedStyle(document.body).maxWidth") != "none"
-        page.get_by_role("link", name="All modules").click()
-        page.get_by_role("link", name="ietf-key-chain").click()
-        page.get_by_text("key-chains-state GET", exact=False).first.click()
-        page.get_by_role("link", name="Read it now").click()
-        page.wait_for_url("**/ietf-key-chain:key-chains-state")
-        assert "send-key-id" in page.content()
+        page.locator(f'.opblock-post [data-path="{chain_path}{{key-chain-name}}"]').click()
+        page.get_by_placeholder("key-chain-name").fill("c")
+        page.get_by_role("button", name="Execute").click()
+        page.locator(".live-responses-table").get_by_text("201").wait_for()
+        assert f"Content-Type: {JSON}" in page.locator(".curl").inner_text()
+    assert node.http.delete(f"{chain_path}c/key=2").status_code == 204
+
+
+def test_examples_fit_their_schemas_and_a_choice_takes_one_case(document):
+    entry = document["paths"][f"{DATA}/ietf-key-chain:key-chains/key-chain={{key-chain-name}}"]
+    for method in ("post", "put", "patch"):
+        body = entry[method]["requestBody"]
+        validator(document, body).validate(body["content"][JSON]["example"])
+    both = key(1, algorithm="ietf-key-chain:md5")
+    both["key-string"]["hexadecimal-string"] = "00"
+    post = validator(document, entry["post"]["requestBody"])
+    assert not post.is_valid({"ietf-key-chain:key": [both]})

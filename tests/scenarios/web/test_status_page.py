@@ -1,6 +1,7 @@
 """The status page, in Chromium, on a node with one link that is up and one that is refused."""
 
 import re
+import signal
 from functools import cache
 from urllib.parse import quote
 
@@ -8,6 +9,7 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
+from harness.commands import keyturn
 from harness.node import Node
 from harness.paths import needs_program
 from tests.support.browser import PATIENCE, chromium, open_page
@@ -136,12 +138,14 @@ def test_a_chain_is_drawn_to_scale_with_now_its_gap_and_its_next_change(page):
 
 def test_links_show_their_keys_nonces_and_errors_as_they_change(page):
     up, down = page.locator("#links tbody[data-key=if0]"), page.locator("#links tbody").first
-    expect(up).to_contain_text(re.compile(r"three-way.*sends key 2 of fabric.*hears 2, accepts 2"))
+    expect(up).to_contain_text(
+        re.compile(r"okthree-way.*signs with 2sends key 2 of fabricaccepts 2")
+    )
     expect(up).to_contain_text(re.compile(r"sent \d+received \d+[\d,]+ accepted"))
     expect(down).to_contain_text("unknown outer key id 8")
     errors = down.get_by_text("non-zero-outer-key-id-not-accepted: ")
     expect(errors).not_to_have_text(errors.inner_text())
-    expect(page.locator("#summary")).to_contain_text("Links up1 of 2")
+    expect(page.locator("#summary")).to_contain_text("Uses with problems2 of 3")
 
 
 def test_markup_stays_text_and_fits_a_narrow_screen(page):
@@ -173,6 +177,7 @@ def test_an_edit_appears_with_its_exact_times_and_a_gap_of_a_second_is_seen(page
         ]
     )
     assert shown.locator(".gap").first.bounding_box()["width"] >= 3
+    expect(shown).to_contain_text("A gap of 1 second begins in")
     nodes[0].http.delete(f"/restconf/data{CHAINS}/key-chain=odd")
     expect(shown).to_have_count(0)
 
@@ -182,7 +187,7 @@ def test_a_chain_that_has_run_out_says_that_nothing_is_sent(page, nodes):
     write(
         nodes[0], settings(protect_adjacencies=False, origin_authentication={"key-chain": "spent"})
     )
-    expect(page.locator(".origin")).to_contain_text("sends nothing of spent")
+    expect(page.locator("#links [data-key=TIEs]")).to_contain_text("sends nothing of spent")
     expect(card(page, "spent")).to_contain_text("No key is valid for sending, so nothing is sent.")
     for path in (f"{RIFT}/origin-authentication", f"{CHAINS}/key-chain=spent"):
         assert nodes[0].http.delete(f"/restconf/data{path}").status_code == 204
@@ -218,9 +223,10 @@ def test_the_page_goes_by_the_nodes_clock_and_can_be_held_still(browser, nodes):
         page.reload()
         expect(card(page, "fabric")).to_contain_text("Key 3 takes over in 10 days")
         expect(page.get_by_text("Loading")).to_have_count(0)
-        pause, clock = page.get_by_role("button", name="Pause"), page.locator("#clock")
+        pause, clock = page.locator("#pause"), page.locator("#clock")
         pause.press("Space")
         page.clock.run_for(1000)
+        expect(pause).to_have_text("Resume")
         held = page.locator("body").inner_text()
         page.clock.run_for(5000)
         assert page.locator("body").inner_text() == held
@@ -238,6 +244,68 @@ def test_a_node_that_does_not_answer_is_not_shown_as_if_it_did(browser, nodes):
         expect(page.get_by_role("alert")).to_contain_text("does not answer. This is its state at")
         page.context.set_offline(False)
         expect(page.get_by_role("alert")).to_have_count(0)
+
+
+def test_a_suspended_node_is_marked_stale(browser, nodes):
+    with open_page(browser, nodes[1], may_fail=True) as page:
+        expect(page.locator("#age")).to_contain_text("ago")
+        nodes[1].process.send_signal(signal.SIGSTOP)
+        try:
+            page.clock.install()
+            page.clock.run_for(5000)
+            expect(page.get_by_role("alert")).to_contain_text("stale", timeout=10_000)
+        finally:
+            nodes[1].process.send_signal(signal.SIGCONT)
+
+
+def test_unsigned_packets_and_rising_errors_are_problems(page, nodes):
+    page.get_by_label("Only problems").check()
+    ties = page.locator("#links [data-key=TIEs]")
+    expect(ties).to_contain_text("No key chain signs its packets")
+    expect(page.locator("#links [data-key=if0]")).to_have_count(0)
+    for node, secret in zip(nodes, ("one", "another"), strict=True):
+        origin = settings(protect_adjacencies=False, origin_authentication={"key-chain": "o"})
+        write(node, chain(key(9, secret), name="o") | origin)
+    expect(ties).to_contain_text(re.compile("refusing packets.*refused, rising"))
+    expect(page.locator("#summary dd.bad")).to_have_count(2)
+    for node in nodes:
+        for path in (f"{RIFT}/origin-authentication", f"{CHAINS}/key-chain=o"):
+            assert node.http.delete(f"/restconf/data{path}").status_code == 204
+
+
+def test_a_key_that_is_named_by_id_is_sent_whatever_lifetimes_say(page, nodes):
+    write(nodes[0], chain(key(7, send=days(-9, -2)), name=MARKUP, **{"last-key-expiry": "drop"}))
+    shown = card(page, "onerror")
+    expect(shown).to_contain_text("no effect while keys are named by id")
+    expect(shown).to_contain_text("9 days old")
+    printed = keyturn("show", "key-chains", "--dir", nodes[0].directory).succeeded()
+    assert "nothing is sent" not in (shown.inner_text() + printed).lower()
+    shown.get_by_role("button", name="History").click()
+    expect(shown.locator(".history tbody")).to_contain_text(re.compile("^7.* by adminfor .*since"))
+
+
+def test_hidden_uses_are_not_called_absent(browser, nodes):
+    paths = (RIFT, f"{CHAINS}/key-chain/keyturn-key-chain:use")
+    rules = [{"name": path, "path": path, "action": "deny"} for path in paths]
+    user = {"name": "outsider", "password": "$0$a password"}
+    nacm = {
+        "groups": {"group": [{"name": "outside", "user-name": ["outsider"]}]},
+        "rule-list": [{"name": "outside", "group": ["outside"], "rule": rules}],
+    }
+    system = {"authentication": {"user": [user]}}
+    write(nodes[1], {"ietf-system:system": system, "ietf-netconf-acm:nacm": nacm})
+    with open_page(browser, nodes[1], "outsider", "a password") as page:
+        expect(card(page, "fabric")).to_contain_text("in use, by what is not visible")
+
+
+def test_a_browser_gets_a_page_for_an_error_and_a_program_gets_restconfs(browser, nodes):
+    with open_page(browser, nodes[0], may_fail=True) as page:
+        assert page.goto(f"{nodes[0].url}/no/such/<b>page").status == 404
+        expect(page.get_by_role("heading")).to_have_text("There is no such page")
+    html = {"Accept": "text/html,*/*"}
+    refused = nodes[0].http.get("/", auth=("admin", "wrong"), headers=html)
+    assert "<h1>The login failed" in refused.text and "www-authenticate" in refused.headers
+    assert "ietf-restconf:errors" in nodes[0].http.get("/restconf/none", headers=html).json()
 
 
 def test_1000_chains_and_300_keys_are_found_and_paged_by_keyboard(page, nodes):

@@ -6,7 +6,6 @@ import select
 import socket
 import struct
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -55,7 +54,7 @@ class Sniffer:
     def __init__(self) -> None:
         self.listeners: list[Listener] = []
         self._socket: socket.socket | None = None
-        self._stopping = False
+        self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="packets", daemon=True)
 
     @property
@@ -77,7 +76,7 @@ class Sniffer:
         self._thread.start()
 
     def stop(self) -> None:
-        self._stopping = True
+        self._stopping.set()
         if self._socket is not None:
             self._thread.join()
             self._socket.close()
@@ -86,13 +85,13 @@ class Sniffer:
         assert self._socket is not None
         poll = select.poll()
         poll.register(self._socket, select.POLLIN)
-        while not self._stopping:
+        while not self._stopping.is_set():
             if poll.poll(250):
                 try:
                     self._read(self._socket)
                 except Exception as error:
                     log_fault(log, "Reading a neighbor's packet", error)
-                time.sleep(_PAUSE)
+                self._stopping.wait(_PAUSE)
 
     def _read(self, tap: socket.socket) -> None:
         with suppress(OSError):

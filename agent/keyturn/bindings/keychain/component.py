@@ -5,9 +5,11 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 
+from keyturn.bindings.keychain import history_state
 from keyturn.bindings.keychain.changes import KeyChange, SendKeyChange
 from keyturn.bindings.keychain.config import ChainChanges, Chains
 from keyturn.bindings.keychain.consumer import KeyConsumer, KeyPublisher, PreparedChange
+from keyturn.bindings.keychain.history import History, Update
 from keyturn.bindings.keychain.key_wrap import Rewrapper, in_one_form, read_key_encryption_key
 from keyturn.bindings.keychain.model import ChainModel
 from keyturn.bindings.keychain.notes import Notes
@@ -36,14 +38,19 @@ class KeyChains(KeyPublisher):
         self._tree = NOTHING
         self.chains = Chains(self._model)
         self.uses = Uses(self._model)
-        self._notes = Notes(operations.datastores.running.notes, operations.writes.save_notes)
+        stored, save = operations.datastores.running.notes, operations.writes.save_notes
+        self._notes = Notes(stored, save)
+        self._history = History(self.chains, self.uses, self._notes, stored, save)
         notifications = Notifications(self._schema, operations.events)
-        self._watcher = Watcher(self.chains, self.uses, self._notes, notifications)
-        self._state = ChainState(self.chains, self.uses.key_usage, self._notes)
+        self._watcher = Watcher(self.chains, self.uses, self._notes, self._history, notifications)
+        self._state = ChainState(self.chains, self.uses, self._notes)
         self._replies = ChainReplies(self.chains, self.uses.version)
         operations.state.caches[self._model.chain] = self._replies.content
         self._state.register(operations.state)
         self.uses.register(operations.state)
+        sources = (self._history, self.chains, self.uses, self._notes)
+        past = partial(history_state.history_state, *sources)
+        operations.state.provide(self._schema.root, [history_state.TOP], past)
 
     def subscribe(self, consumer: KeyConsumer) -> None:
         if any(other.name == consumer.name for other in self.uses.by_consumer):
@@ -95,14 +102,15 @@ class KeyChains(KeyPublisher):
 
     def prepare(self, commit: Commit) -> Prepared:
         changes, concerned = self._plan(commit)
-        commit.notes |= self._notes.for_commit(changes)
+        history = self._history.plan(commit, changes)
+        commit.notes |= self._notes.for_commit(changes) | history.notes
         ready = []
         with ExitStack() as undo:
             for consumer, change in concerned.items():
                 if prepared := consumer.prepare_keys(change):
                     undo.callback(prepared.abort)
                     ready.append(prepared)
-            apply = partial(self._apply, commit.new, changes, concerned, ready)
+            apply = partial(self._apply, commit, changes, history, concerned, ready)
             return PreparedChange(apply, undo.pop_all().close)
 
     def _plan(self, commit: Commit) -> tuple[ChainChanges, dict[KeyConsumer, KeyChange]]:
@@ -153,13 +161,19 @@ class KeyChains(KeyPublisher):
 
     def _apply(
         self,
-        tree: Node,
+        commit: Commit,
         changes: ChainChanges,
+        history: Update,
         concerned: Mapping[KeyConsumer, KeyChange],
         ready: Sequence[Prepared],
     ) -> None:
-        self._tree = tree
+        self._tree = commit.new
+        for change in (each for each in concerned.values() if each.uses != each.previous_uses):
+            for name in {use.key_chain or "" for use in set(change.previous_uses) - {*change.uses}}:
+                for key_id in self._history.sending(name, commit.time):
+                    self._history.record_left(name, key_id, commit.time)
         self.chains.apply(changes)
+        self._history.apply(history)
         for name in self._notes.apply(changes):
             for consumer in self.uses.by_consumer:
                 consumer.forget_last_sent(name)

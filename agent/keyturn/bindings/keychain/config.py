@@ -23,6 +23,7 @@ from keyturn_datapath.keychain import (
 )
 
 _ALGORITHMS = {algorithm.value: algorithm for algorithm in Algorithm}
+_ALGORITHMS["clear-text"] = _ALGORITHMS["cleartext"]
 _ALGORITHM_MODULES = ("ietf-key-chain", "keyturn-key-chain")
 
 

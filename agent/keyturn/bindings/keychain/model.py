@@ -19,6 +19,7 @@ class ChainModel:
         self.key = self.chain / "key"
         self.algorithm = self.key / "crypto-algorithm"
         self.revoked = self.key / "keyturn-key-chain:revoked"
+        self.replaces = self.key / "keyturn-key-chain:replaces"
         self.lifetime = self.key / "lifetime"
         self.key_string = self.key / "key-string"
         self.text_secret = self.key_string / "keystring"

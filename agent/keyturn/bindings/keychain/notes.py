@@ -50,6 +50,9 @@ class Notes:
     def sent(self, chain: str) -> Sent:
         return self._sent.get(chain, _NOTHING_SENT)
 
+    def ever_sent(self) -> list[str]:
+        return list(self._sent)
+
     def last_sent(self) -> dict[str, int]:
         return {chain: sent.last for chain, sent in self._sent.items() if sent.last is not None}
 

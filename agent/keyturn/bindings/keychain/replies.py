@@ -51,7 +51,8 @@ class ChainReplies:
             replies = self._begin(name, cursor, turn)
         if replies is None:
             return compute()
-        variant = (cursor.gate, view.config, view.secrets, view.defaults, view.default_mark)
+        options = (view.config, view.secrets, view.defaults, view.default_mark, view.in_mirror)
+        variant = (cursor.gate, *options)
         known = replies.variants.get(variant)
         if known is None:
             if (node := compute()) is None:

@@ -1,11 +1,11 @@
 """The state of key chains and their keys."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from keyturn.bindings.keychain.config import Chains, ConfiguredChain
 from keyturn.bindings.keychain.notes import Notes
+from keyturn.bindings.keychain.uses import Uses
 from keyturn.bindings.values import boundary, timestamp
 from keyturn.engine.tree import Node, build
 from keyturn.engine.view import Cursor, StateProviders
@@ -32,15 +32,14 @@ class _Outlook:
 
 
 class ChainState:
-    def __init__(
-        self, chains: Chains, usage: Callable[[str], Mapping[int, KeyUsage]], notes: Notes
-    ) -> None:
-        self._chains, self._usage, self._notes = chains, usage, notes
+    def __init__(self, chains: Chains, uses: Uses, notes: Notes) -> None:
+        self._chains, self._uses, self._notes = chains, uses, notes
         self._model = model = chains.model
         self._outlooks: dict[str, _Outlook] = {}
         self._modified = model.chain / "last-modified-timestamp"
         self._clock = model.chain / "keyturn-key-chain:clock"
         self._send_key = model.chain / "keyturn-key-chain:send-key-id"
+        self._in_use = model.chain / "keyturn-key-chain:in-use"
         self._check_value = model.key / "keyturn-key-chain:check-value"
         self._send_active = model.key / "send-lifetime-active"
         self._accept_active = model.key / "accept-lifetime-active"
@@ -57,7 +56,7 @@ class ChainState:
 
     def register(self, state: StateProviders) -> None:
         chain, key = self._model.chain, self._model.key
-        present = (self._modified, self._clock, self._send_key)
+        present = (self._modified, self._clock, self._send_key, self._in_use)
         state.provide(chain, [leaf.qualified for leaf in present], self._present)
         future = ("next-send-key-id", "next-change", "problem")
         state.provide(chain, [f"keyturn-key-chain:{name}" for name in future], self._future)
@@ -84,6 +83,7 @@ class ChainState:
         configured, now = self._configured(cursor), cursor.view.now
         node = Node({self._modified: timestamp(configured.modified), self._clock: timestamp(now)})
         chain = configured.chain
+        node[self._in_use] = self._uses.signs(chain.name)
         if (key := chain.select(now, self._notes.sent(chain.name).last).send) is not None:
             node[self._send_key] = key.id
         return node
@@ -100,7 +100,8 @@ class ChainState:
         ):
             cursor.view.spend(len(chain.keys))
             selection = chain.select(now, last_sent)
-            node = build(self._model.chain, _outlook(chain, last_sent, now))
+            by_id = self._uses.names_keys(chain.name)
+            node = build(self._model.chain, _outlook(chain, last_sent, now, by_id))
             known = _Outlook(chain, last_sent, selection.since, selection.until, node)
             self._outlooks[chain.name] = known
         return known.node
@@ -111,7 +112,7 @@ class ChainState:
         known: tuple[KeyChain, dict[int, Node]] | None = memo.get(name)
         if known is None:
             chain = self._configured(cursor).chain
-            usage, first = self._usage(chain.name), self._notes.sent(chain.name).first
+            usage, first = self._uses.key_usage(chain.name), self._notes.sent(chain.name).first
             used = {n: self._use(usage.get(n, _UNUSED), first.get(n)) for n in {*usage, *first}}
             known = memo[name] = chain, used
         return known
@@ -134,7 +135,7 @@ class ChainState:
         return node
 
 
-def _outlook(chain: KeyChain, last_sent: int | None, now: float) -> dict[str, Any]:
+def _outlook(chain: KeyChain, last_sent: int | None, now: float, by_id: bool) -> dict[str, Any]:
     schedule = send_schedule(chain, last_sent)
     following = next_send_period(schedule, now)
     successor = following.key if following and not following.gap else None
@@ -148,6 +149,6 @@ def _outlook(chain: KeyChain, last_sent: int | None, now: float) -> dict[str, An
                 "until": boundary(problem.end),
                 "text": problem.text,
             }
-            for problem in find_problems(chain, schedule, now)
+            for problem in find_problems(chain, schedule, now, by_id)
         ],
     }

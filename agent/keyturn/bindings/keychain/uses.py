@@ -51,6 +51,11 @@ class Uses:
     def signs(self, chain: str) -> bool:
         return any(use.signs for _, use in self.by_chain.get(chain, ()))
 
+    def names_keys(self, chain: str) -> bool:
+        """Whether it is in use, and lifetimes choose for none of its uses."""
+        signing = [use for _, use in self.by_chain.get(chain, ()) if use.signs]
+        return bool(signing) and not any(use.selection.by_lifetime for use in signing)
+
     def version(self, chain: str) -> object:
         """Return what changes with the reports on a chain, or None if it has no use."""
         if chain not in self.by_chain:

@@ -11,6 +11,7 @@ from math import inf
 from keyturn.bindings.keychain.changes import SendKeyChange
 from keyturn.bindings.keychain.config import Chains
 from keyturn.bindings.keychain.consumer import KeyConsumer
+from keyturn.bindings.keychain.history import History
 from keyturn.bindings.keychain.notes import Notes
 from keyturn.bindings.keychain.notifications import Notifications
 from keyturn.bindings.keychain.uses import Uses
@@ -43,10 +44,11 @@ class Watcher:
         chains: Chains,
         uses: Uses,
         notes: Notes,
+        history: History,
         notifications: Notifications,
     ) -> None:
         self._chains, self._notes, self._notifications = chains, notes, notifications
-        self._uses = uses
+        self._uses, self._history = uses, history
         self._sending: dict[tuple[KeyConsumer, str], tuple[str, int | None]] = {}
         """The chain and key of each use whose consumer leaves the announcing to this."""
         self._seen: dict[str, Observation] = {}
@@ -77,6 +79,9 @@ class Watcher:
         chain = self._chains.by_name.get(change.key_chain or "")
         if chain and change.key_id is not None and change.key_id in chain.chain.keys:
             self._notes.record_sent(chain.chain.name, change.key_id, change.time)
+        old = self._chains.by_name.get(change.old_key_chain or "")
+        if old and change.old_key_id is not None and change.old_key_id in old.chain.keys:
+            self._history.record_left(old.chain.name, change.old_key_id, change.time)
         with self._lock:
             self._key_changes.append((consumer, change))
         self._stirred.set()

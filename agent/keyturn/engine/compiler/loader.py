@@ -36,17 +36,21 @@ def load_schema(
     files: Iterable[Path] = (),
     is_secret: Callable[[SchemaNode], bool] = lambda node: False,
     spellings: Mapping[str, str] | None = None,
+    revisions: Iterable[Statement] = (),
 ) -> Schema:
     """Compile modules and what they import. Raises SchemaError.
 
     The modules in `files` are implemented with all their features, except for copies of those
     that `implement` names or imports. `is_secret` picks the nodes whose values no error may
     repeat. `spellings` maps other names that input may use for an identity to its own, both as
-    `module:name`.
+    `module:name`. `revisions` are parsed modules that stand in for those of their names.
     """
     search = os.pathsep.join(map(str, directories))
     parsed = context.Context(_Repository(search, use_env=False, no_path_recurse=True))
     features = dict(implement)
+    for source in revisions:
+        parsed.revs[source.arg] = [(_revision(source), None)]
+        parsed.add_parsed_module(source)
     built_in = _find_with_imports(parsed, implement)
     given = [yang_parser.YangParser().parse(parsed, str(f), read_module_text(f)) for f in files]
     _raise_errors(parsed)

@@ -224,7 +224,7 @@ class Evaluation:
             if step.accepts(schema):
                 found += node.select(schema, self._key(step, schema, node))
         for mirror in node.schema.mirrors:
-            if step.name == mirror.name and step.accepts(mirror):
+            if (mirror.is_defined or step.name == mirror.name) and step.accepts(mirror):
                 found += node.select(mirror)
         # The operation or notification being checked is part of the tree (RFC 7950 6.4.1).
         if node.schema.operations:

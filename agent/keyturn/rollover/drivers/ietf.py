@@ -58,11 +58,11 @@ class Ietf(Driver):
     async def _read_native(
         self, name: str | None, secrets: bool
     ) -> tuple[NodeView, list[ChainInfo]]:
-        state = reading.chain_filter(name, reading.CHAIN_STATE)
+        state = reading.state_filter(name)
         while True:
             users = self._uses.filter() if self.has_uses else uses.RIFT_FILTER
             before = time.time()
-            data = await self.session.get(state, reading.WRAP_FILTER, users, CLOCK_FILTER)
+            data = await self.session.get(state, users, CLOCK_FILTER)
             shown = reading.current_time(data)
             clock = Clock.of(shown, before, time.time()) if shown else Clock(before, known=False)
             reports = self._uses.read(data) if self.has_uses else uses.of_rift(data)

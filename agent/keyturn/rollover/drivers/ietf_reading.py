@@ -22,15 +22,21 @@ from keyturn_datapath.keychain import (
 _PREFIXES = {"": KEY_CHAIN, "own": OWN, "sys": SYSTEM}
 
 #: Leaves out the counters of every interface, which are most of a chain's state.
-CHAIN_STATE = (
+_CHAIN_STATE = (
     "<description/><accept-tolerance/><last-modified-timestamp/><key/>"
     f'<last-key-expiry xmlns="{OWN}"/><send-key-id xmlns="{OWN}"/>'
 )
 
 
-def chain_filter(name: str | None, parts: str = "") -> str:
-    match = f"<name>{escape(name or '')}</name>" if name or parts else ""
-    return f'<key-chains xmlns="{KEY_CHAIN}"><key-chain>{match}{parts}</key-chain></key-chains>'
+def chain_filter(name: str | None) -> str:
+    match = f"<name>{escape(name)}</name>" if name else ""
+    return f'<key-chains xmlns="{KEY_CHAIN}"><key-chain>{match}</key-chain></key-chains>'
+
+
+def state_filter(name: str | None) -> str:
+    """A keyturn node has `key-chains-state` under either revision."""
+    chain = f"<key-chain><name>{escape(name or '')}</name>{_CHAIN_STATE}</key-chain>"
+    return f'<key-chains-state xmlns="{KEY_CHAIN}">{chain}<aes-key-wrap/></key-chains-state>'
 
 
 def _text(parent: Element, path: str) -> str | None:
@@ -62,11 +68,11 @@ WRAP_FILTER = f'<key-chains xmlns="{KEY_CHAIN}"><aes-key-wrap/></key-chains>'
 
 
 def wraps_keys(data: Element) -> bool:
-    return _text(data, "key-chains/aes-key-wrap/enable") == "true"
+    return _text(data, "*/aes-key-wrap/enable") == "true"
 
 
 def chains(data: Element, wrapped: bool) -> list[ChainInfo]:
-    return [_chain(each, wrapped) for each in data.iterfind("key-chains/key-chain", _PREFIXES)]
+    return [_chain(each, wrapped) for each in data.iterfind("*/key-chain", _PREFIXES)]
 
 
 def _chain(entry: Element, wrapped: bool) -> ChainInfo:
@@ -113,6 +119,7 @@ def _algorithm(entry: Element) -> str:
         return ""
     prefix, _, name = (leaf.text or "").strip().rpartition(":")
     namespace = leaf.nsmap.get(prefix or None, KEY_CHAIN)
+    name = "cleartext" if name == "clear-text" else name
     return name if namespace in (KEY_CHAIN, OWN) else f"{{{namespace}}}{name}"
 
 

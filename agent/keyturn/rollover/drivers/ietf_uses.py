@@ -81,8 +81,8 @@ class UseReader:
     def filter(self) -> str:
         leaves = _LEAVES + ("<limits/>" if self._limits is None else "")
         return (
-            f'<key-chains xmlns="{KEY_CHAIN}"><key-chain><use xmlns="{OWN}">{leaves}</use>'
-            f'</key-chain><unbound-use xmlns="{OWN}">{leaves}</unbound-use></key-chains>'
+            f'<key-chains-state xmlns="{KEY_CHAIN}"><key-chain><use xmlns="{OWN}">{leaves}</use>'
+            f'</key-chain><unbound-use xmlns="{OWN}">{leaves}</unbound-use></key-chains-state>'
             f'<daemons xmlns="{DAEMONS}"><attached><reachable/></attached></daemons>'
         )
 

@@ -37,7 +37,8 @@ def title_of(use: Json) -> str:
 
 
 def uses(client: Client) -> Report:
-    top, fields = "ietf-key-chain:key-chains", f"key-chain(name;{KEYTURN}use);{KEYTURN}unbound-use"
+    top = "ietf-key-chain:key-chains-state"
+    fields = f"key-chain(name;{KEYTURN}use);{KEYTURN}unbound-use"
     try:
         state = client.get(f"{top}?fields={quote(fields)}")[top]
     except NotFound:

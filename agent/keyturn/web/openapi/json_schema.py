@@ -1,9 +1,12 @@
 """JSON Schema for YANG data in the encoding of RFC 7951."""
 
+import html
+import re
+from collections.abc import Collection
 from typing import Any
 
 from keyturn.engine import types
-from keyturn.engine.schema import ANYDATA, LEAF, LEAF_LIST, LIST, Kind, LeafType, SchemaNode
+from keyturn.engine.schema import ANYDATA, LEAF, LEAF_LIST, LIST, Choice, Kind, LeafType, SchemaNode
 
 Json = dict[str, Any]
 
@@ -11,7 +14,8 @@ COMPONENTS = "#/components/schemas/"
 
 
 def prose(description: str) -> str:
-    """Return a description without the line breaks of its module's layout."""
+    """Return a description without the line breaks of its module's layout, as CommonMark."""
+    description = re.sub(r"([\\`*\[\]])", r"\\\1", html.escape(description, quote=False))
     return "\n\n".join(" ".join(part.split()) for part in description.split("\n\n"))
 
 
@@ -87,6 +91,8 @@ class Shapes:
             patternProperties={"^@": {}},
             additionalProperties=False,
         )
+        if choices := [_one_case(choice, node) for choice in node.choices if choice.members]:
+            shape |= choices[0] if len(choices) == 1 else {"allOf": choices}
         return shape | {"required": [key.member for key in node.keys]} if node.keys else shape
 
     def _reference(self, node: SchemaNode) -> Json:
@@ -100,3 +106,12 @@ class Shapes:
 
 def _in_datastore(node: SchemaNode) -> bool:
     return all(step.kind is not Kind.OPERATION for step in node.lineage())
+
+
+def _one_case(choice: Choice, parent: SchemaNode) -> Json:
+    def any_of(nodes: Collection[SchemaNode]) -> Json:
+        return {"anyOf": [{"required": [one.member]} for one in parent.children if one in nodes]}
+
+    within = (case for child in parent.children for case in child.cases if case.choice is choice)
+    cases = [{"title": case.name, **any_of(case.members)} for case in dict.fromkeys(within)]
+    return {"oneOf": [*cases, {"title": f"no {choice.name}", "not": any_of(choice.members)}]}

@@ -54,8 +54,20 @@ _STATUS = record(
 )
 
 
-def content(shape: Json) -> Json:
-    return {"content": {DATA_TYPE: {"schema": shape}}}
+def content(shape: Json, example: Json | None = None) -> Json:
+    return {"content": {DATA_TYPE: {"schema": shape} | ({"example": example} if example else {})}}
+
+
+def merging(example: Json) -> Json:
+    """Return the media type of YANG Patch, with an example that merges a resource's own."""
+    values = example.get("ietf-restconf:data")
+    targets = {f"/{top}": {top: it} for top, it in values.items()} if values else {"/": example}
+    edits = [
+        {"edit-id": str(number), "operation": "merge", "target": target, "value": value}
+        for number, (target, value) in enumerate(targets.items(), 1)
+    ]
+    patch = {"ietf-yang-patch:yang-patch": {"patch-id": "example", "edit": edits}}
+    return {"schema": YANG_PATCH, "example": patch}
 
 
 def parameters(*names: str) -> list[Json]:

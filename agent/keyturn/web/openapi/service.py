@@ -2,6 +2,8 @@
 
 import asyncio
 from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
 
 import orjson
 from fastapi import APIRouter, Response
@@ -12,7 +14,11 @@ from keyturn.restconf.errors import HttpError
 from keyturn.restconf.login import LoggedIn
 from keyturn.restconf.messages import READS, Exchange, reply
 from keyturn.restconf.query import parse_query
+from keyturn.web.openapi.page import FIRST_MODULE, POLICY, page
 from keyturn.web.openapi.resources import Resource, resources
+from keyturn.web.pages import serve_file
+
+_SWAGGER_FILES = ("swagger-ui-bundle.js", "swagger-ui.css")
 
 
 class OpenApi:
@@ -27,18 +33,24 @@ class OpenApi:
         self.router = APIRouter()
         self.router.add_api_route("/openapi.json", self.document, methods=[*READS])
         self.router.add_api_route("/docs", self.page, methods=[*READS])
+        swagger = find_spec("swagger_ui")
+        assert swagger is not None and swagger.origin is not None
+        bundled = [Path(swagger.origin).with_name("static") / name for name in _SWAGGER_FILES]
+        for file in (*bundled, *Path(__file__).with_name("assets").glob("page.*")):
+            serve_file(self.router, f"/docs/{file.name}", file)
 
     async def document(self, request: LoggedIn) -> Response:
         from keyturn.web.openapi.document import document
 
-        body = await self._make(request, lambda _, found: orjson.dumps(document(found)))
+        body = await self._make(
+            request, lambda _, found: orjson.dumps(document(self._schema, found))
+        )
         return reply(200, body, b"application/json")
 
     async def page(self, request: LoggedIn) -> Response:
-        from keyturn.web.openapi.page import POLICY, index_page, module_page
-
-        def render(module: str | None, found: list[Resource]) -> bytes:
-            return (module_page(module, found) if module else index_page(found)).encode()
+        def render(module: str | None, _: list[Resource]) -> bytes:
+            modules = {each.module for each in resources(self._schema)}
+            return page(module or FIRST_MODULE, modules).encode()
 
         headers = [(b"content-security-policy", POLICY)]
         return reply(200, await self._make(request, render), b"text/html; charset=utf-8", headers)

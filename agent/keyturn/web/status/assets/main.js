@@ -1,13 +1,13 @@
 // Joins the controls, the feed and the drawing.
 
-import { FIRST_KEYS, MORE_KEYS, chainCard } from "./chains.js";
+import { FIRST_KEYS, MORE_KEYS, chainCard, troubles } from "./chains.js";
 import { h, show } from "./dom.js";
 import { Feed } from "./feed.js";
-import { isUp, linkTable, originLine } from "./links.js";
 import { Pager } from "./pager.js";
 import { SPANS } from "./scale.js";
 import { heading, summary } from "./summary.js";
-import { SECOND, utc } from "./words.js";
+import { hasProblem, rankOf, useTable } from "./uses.js";
+import { SECOND, duration, utc } from "./words.js";
 
 const byId = (id) => document.getElementById(id);
 const { compare } = new Intl.Collator("en", { numeric: true });
@@ -16,6 +16,7 @@ const fold = (text) => text.normalize("NFC").toLowerCase();
 const pagers = { links: new Pager(10), chains: new Pager(20) };
 const keysShown = new Map();
 const timesShown = new Set();
+const historyShown = new Set();
 const feed = new Feed(draw);
 let isDrawDue = false;
 
@@ -26,37 +27,36 @@ function draw() {
     isDrawDue = false;
     show(byId("fault"), feed.fault);
     document.body.classList.toggle("stale", Boolean(feed.fault));
-    if (feed.node && feed.chains) drawState(feed.node, feed.chains, feed.now);
+    document.body.classList.toggle("paused", feed.paused);
+    show(byId("pause"), feed.paused ? "Resume" : "Pause");
+    if (feed.node && feed.chains) drawState(feed);
   });
 }
 
-function drawState(node, chains, now) {
-  const usersOf = chainUsers(node);
+function drawState({ node, chains, uses, now, age, paused }) {
   document.title = node.name ? `${node.name} · keyturn` : "keyturn";
   show(byId("node"), heading(node));
   show(byId("clock"), utc(now - (now % SECOND)));
-  show(byId("summary"), summary(node.links, chains, usersOf, now));
+  show(byId("age"), paused ? "paused" : `read ${duration(age)} ago`);
+  show(byId("summary"), summary(uses, chains, now));
 
-  const links = drawPage("links", node.links, {
-    texts: (link) => [link.neighbor?.name, link.keys?.chain],
-    hasProblem: (link) => !isUp(link) || link.refused > 0,
-    rank: (link) => Number(isUp(link)),
+  const rows = drawPage("links", uses, {
+    texts: (use) => [use.chain, ...use.peers.flatMap((peer) => [peer.name, peer.label])],
+    hasProblem,
+    rank: rankOf,
   });
-  show(
-    byId("links"),
-    links.length ? linkTable(links, now) : nothing("links", node.links),
-    node.origin && originLine(node.origin),
-  );
+  show(byId("links"), rows.length ? useTable(rows, node.links, now) : nothing("uses", uses));
 
   const page = drawPage("chains", chains, {
-    texts: (chain) => [chain.description, ...usersOf(chain).map((user) => user.name)],
-    hasProblem: (chain) => chain.problems.length > 0,
-    rank: (chain) => (usersOf(chain).length ? 0 : chain.problems.length ? 1 : 2),
+    texts: (chain) => [chain.description, ...chain.uses.map((use) => use.name)],
+    hasProblem: (chain) => troubles(chain).length > 0,
+    rank: (chain) => (chain.uses.length ? 0 : troubles(chain).length ? 1 : 2),
   });
   const cards = page.map((chain) =>
     chainCard(chain, {
       keys: feed.keysOf(chain),
-      users: usersOf(chain),
+      showsHistory: historyShown.has(chain.name),
+      history: historyShown.has(chain.name) && feed.historyOf(chain),
       mostKeys: keysShown.get(chain.name) ?? FIRST_KEYS,
       showsTimes: timesShown.has(chain.name),
       span: SPANS.get(byId("span").value),
@@ -64,17 +64,6 @@ function drawState(node, chains, now) {
     }),
   );
   show(byId("chains"), cards.length ? cards : nothing("key chains", chains));
-}
-
-/** Return a function that gives the links, and the origin, that take their keys from a chain. */
-function chainUsers({ links, origin }) {
-  const users = new Map();
-  for (const { name, keys } of [{ name: "origin", keys: origin }, ...links]) {
-    if (keys?.chain === undefined) continue;
-    if (!users.has(keys.chain)) users.set(keys.chain, []);
-    users.get(keys.chain).push({ ...keys, name, accepts: new Set(keys.acceptKeys.map(String)) });
-  }
-  return (chain) => users.get(chain.name) ?? [];
 }
 
 /** Draw a list's pager, and return its page of the items that the controls let through. */
@@ -130,7 +119,6 @@ addEventListener("keydown", (event) => {
 
 byId("pause").addEventListener("click", () => {
   feed.paused = !feed.paused;
-  byId("pause").setAttribute("aria-pressed", feed.paused);
   draw();
 });
 
@@ -145,6 +133,7 @@ byId("chains").addEventListener("click", ({ target }) => {
   const name = target.closest(".chain")?.dataset.key;
   const { action } = target.dataset;
   if (action === "times" && !timesShown.delete(name)) timesShown.add(name);
+  if (action === "history" && !historyShown.delete(name)) historyShown.add(name);
   if (action === "more-keys") keysShown.set(name, (keysShown.get(name) ?? FIRST_KEYS) + MORE_KEYS);
   if (action === "fewer-keys") keysShown.delete(name);
   draw();

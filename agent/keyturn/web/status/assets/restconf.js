@@ -7,16 +7,21 @@ const CHAINS = "/ietf-key-chain:key-chains-state";
 const PATIENCE = 30 * SECOND;
 
 const own = (...names) => names.map((name) => OWN + name).join(";");
+const USE_FIELDS =
+  "consumer;name;signs;flooded;by-lifetime;send-key-id;accept-key-id;verdict;advice;flaps;" +
+  "errors;last-error;sees-peer-keys;limits/min-key-id;peer(name;up;key-id;label)";
 const CHAIN_FIELDS =
   "key-chain(name;description;accept-tolerance;last-modified-timestamp;" +
-  `${own("send-key-id", "next-send-key-id", "next-change", "last-key-expiry", "problem")})`;
-const KEY_FIELDS = `key(key-id;lifetime;crypto-algorithm;${own("revoked", "replaces")})`;
-const SECURITY = "key-chain;send-key-id;accept-key-id;send-key-source";
+  `${own("send-key-id", "next-send-key-id", "next-change", "last-key-expiry", "problem")};` +
+  `${own("in-use", "use")}(${USE_FIELDS}));${OWN}unbound-use(${USE_FIELDS})`;
+const KEY_FIELDS =
+  `key(key-id;lifetime;crypto-algorithm;${own("revoked", "replaces", "first-sent")})`;
 const RIFT_FIELDS =
-  `system-id;name;node-level;security(${SECURITY});interface(name;state;down-reason;flaps;` +
-  `neighbor;security(${SECURITY};nonces;counter(name;packets)))`;
-const NODE_FIELDS =
-  `keyturn-rift:rift(${RIFT_FIELDS});ietf-system:system/hostname;ietf-system:system-state/clock`;
+  "system-id;name;node-level;interface(name;state;neighbor/up-since;" +
+  "security(nonces;counter(name;packets;last-change)))";
+const NODE_FIELDS = `keyturn-rift:rift(${RIFT_FIELDS});ietf-system:system/hostname`;
+
+export const UNSIGNED = "unsigned";
 
 export class Refused extends Error {
   constructor(status) {
@@ -40,27 +45,38 @@ async function get(path, fields) {
   return Object.values(await reply.json())[0];
 }
 
-/** The node and its links, and how far its clock is ahead of the browser's. */
-export async function readNode() {
+/** How far the node's clock is ahead of the browser's. This read is always quick. */
+export async function readClock() {
   const asked = Date.now();
-  const data = await get("", NODE_FIELDS);
+  const clock = await get("/ietf-system:system-state/clock");
   const halfway = (asked + Date.now()) / 2;
-  const clock = data["ietf-system:system-state"]?.clock?.["current-datetime"];
+  return parseTime(clock["current-datetime"], halfway) - halfway;
+}
+
+/** The node, and what only RIFT tells of its links. */
+export async function readNode() {
+  const data = await get("", NODE_FIELDS);
   const rift = data["keyturn-rift:rift"] ?? {};
   return {
-    clockOffset: parseTime(clock, halfway) - halfway,
     name: rift.name ?? data["ietf-system:system"]?.hostname,
     systemId: rift["system-id"],
     level: rift["node-level"],
-    origin: rift.security && keysInForce(rift.security),
-    links: (rift.interface ?? []).map(link),
+    links: new Map((rift.interface ?? []).map((each) => [each.name, link(each)])),
   };
 }
 
-/** Every chain, without its keys. */
+/** Every chain, without its keys, and every use. */
 export async function readChains() {
-  const chains = (await get(CHAINS, CHAIN_FIELDS))["key-chain"] ?? [];
-  return chains.map((chain) => ({
+  const top = await get(CHAINS, CHAIN_FIELDS);
+  const chains = (top["key-chain"] ?? []).map(keyChain);
+  const unbound = usesOf(top[`${OWN}unbound-use`]);
+  return { chains, uses: [...chains.flatMap((chain) => chain.uses), ...unbound] };
+}
+
+function keyChain(chain) {
+  return {
+    uses: usesOf(chain[`${OWN}use`], chain.name),
+    inUse: chain[`${OWN}in-use`],
     name: chain.name,
     description: chain.description,
     modified: chain["last-modified-timestamp"],
@@ -75,6 +91,22 @@ export async function readChains() {
       start: parseTime(from, -Infinity),
       end: parseTime(until, Infinity),
     })),
+  };
+}
+
+export async function readHistory(chainName) {
+  const [chain] = Object.values(
+    await get(`/${OWN}key-history/key-chain=${encodeURIComponent(chainName)}`),
+  );
+  return (chain?.key ?? []).map((key) => ({
+    id: key["key-id"],
+    created: parseTime(key.created),
+    createdBy: key["created-by"],
+    firstSent: parseTime(key["first-sent"]),
+    lastSent: parseTime(key["last-sent"]),
+    removed: parseTime(key.removed),
+    removedBy: key["removed-by"],
+    reason: key.reason,
   }));
 }
 
@@ -87,6 +119,7 @@ export async function readKeys(chainName) {
     algorithm: key["crypto-algorithm"]?.replace(/.*:/, ""),
     revoked: key[`${OWN}revoked`] === true,
     replaces: key[`${OWN}replaces`],
+    firstSent: parseTime(key[`${OWN}first-sent`]),
     send: span(lifetime["send-accept-lifetime"] ?? lifetime["send-lifetime"]),
     accept: span(lifetime["send-accept-lifetime"] ?? lifetime["accept-lifetime"]),
   }));
@@ -98,36 +131,43 @@ function span(lifetime = {}) {
   return { start, end: parseTime(lifetime["end-date-time"], end) };
 }
 
-function keysInForce(security) {
-  return {
-    chain: security["key-chain"],
-    sendKey: security["send-key-id"],
-    acceptKeys: security["accept-key-id"] ?? [],
-    byLifetime: security["send-key-source"] === "lifetime",
-  };
+function usesOf(entries = [], chain = undefined) {
+  return entries.filter((use) => use.signs !== false).map((use) => {
+    const isRift = use.consumer === "rift";
+    // Where no key can have the id 0, it stands for unsigned packets.
+    const key = (id) => (id === "0" && use.limits?.["min-key-id"] !== "0" ? UNSIGNED : id);
+    return {
+      name: !isRift ? `${use.consumer} ${use.name}` : use.flooded ? "TIEs" : use.name,
+      riftLink: isRift && !use.flooded ? use.name : undefined,
+      flooded: use.flooded === true,
+      chain,
+      verdict: use.verdict,
+      advice: use.advice,
+      byLifetime: use["by-lifetime"],
+      sendKey: key(use["send-key-id"]),
+      acceptKeys: (use["accept-key-id"] ?? []).map(key),
+      seesPeerKeys: use["sees-peer-keys"] !== false,
+      flaps: use.flaps && Number(use.flaps),
+      errors: use.errors && Number(use.errors),
+      lastError: parseTime(use["last-error"]),
+      peers: (use.peer ?? []).map((peer) => ({ ...peer, key: key(peer["key-id"]) })),
+    };
+  });
 }
 
-function link({ name, state, flaps, neighbor, security, "down-reason": downReason }) {
-  const counters = (security?.counter ?? []).map(({ name, packets }) => [name, Number(packets)]);
-  const isError = ([name, packets]) => packets && !/^total-|-fingerprint-accepted$/.test(name);
-  const isAccepted = ([name]) => name.endsWith("outer-fingerprint-accepted");
-  const sum = (rows) => (counters.length ? rows.reduce((n, row) => n + row[1], 0) : undefined);
+function link({ state, neighbor, security }) {
+  const counters = (security?.counter ?? []).map((counter) => ({
+    name: counter.name,
+    packets: Number(counter.packets),
+    changed: parseTime(counter["last-change"]),
+  }));
+  const accepted = counters.filter(({ name }) => name.endsWith("outer-fingerprint-accepted"));
   return {
-    name,
     state,
-    downReason,
-    flaps,
-    neighbor: neighbor && {
-      name: neighbor.name,
-      systemId: neighbor["system-id"],
-      key: neighbor["outer-key-id"],
-      upSince: parseTime(neighbor["up-since"]),
-    },
-    keys: security && keysInForce(security),
+    upSince: parseTime(neighbor?.["up-since"]),
     nonceSent: security?.nonces?.["last-sent"],
     nonceReceived: security?.nonces?.["last-received-lie"],
-    accepted: sum(counters.filter(isAccepted)),
-    refused: sum(counters.filter(isError)),
-    errors: counters.filter(isError),
+    accepted: accepted.length ? accepted.reduce((sum, each) => sum + each.packets, 0) : undefined,
+    errors: counters.filter((c) => c.packets && !/^total-|-fingerprint-accepted$/.test(c.name)),
   };
 }

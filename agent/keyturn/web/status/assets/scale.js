@@ -33,13 +33,13 @@ const STEPS = [
 ];
 const MONTH_STEPS = [1, 2, 4, 6, 12, 24, 60, 240];
 
-/** Return the scale that shows the nearest changes to come, or else the last one. */
-export function fittedScale(edges, now) {
+/** Return the scale that shows the nearest changes to come and `kept`, or else the last change. */
+export function fittedScale(edges, now, kept = now) {
   const distances = edges.filter(Number.isFinite).map((edge) => edge - now);
   const ahead = distances.filter((distance) => distance > 0).sort((a, b) => a - b);
   if (!distances.length) return new Scale(SPANS.get("month"), now);
   const furthest = ahead.length
-    ? ahead.findLast((distance) => distance <= ahead[0] * REACH)
+    ? Math.max(ahead.findLast((distance) => distance <= ahead[0] * REACH), kept - now)
     : -distances.reduce((a, b) => Math.max(a, b));
   const span = FITTED.find((span) => span * (1 - PAST_SHARE - MARGIN) >= furthest);
   return new Scale(span ?? FITTED.at(-1), now, ahead.length ? PAST_SHARE : 1 - PAST_SHARE);

@@ -28,7 +28,8 @@ export function timeline(chain, rows, span, now) {
   const gaps = chain.problems.filter((problem) => problem.isGap);
   const lifetimes = rows.flatMap(({ key }) => (key.revoked ? [] : [key.send, key.accept]));
   const edges = lifetimes.flatMap((each) => (isNever(each) ? [] : [each.start, each.end]));
-  const scale = span ? new Scale(span, now) : fittedScale([...edges, chain.nextChange], now);
+  const gap = gaps.find(({ start, end }) => start > now && end < Infinity)?.end;
+  const scale = span ? new Scale(span, now) : fittedScale([...edges, chain.nextChange], now, gap);
   return h(
     "div.timeline",
     null,
@@ -36,7 +37,7 @@ export function timeline(chain, rows, span, now) {
       "div.backdrop",
       { "aria-hidden": "true" },
       scale.ticks().map((each) => tick(each, scale, now)),
-      gaps.map((gap) => bar("gap", gap, scale, gap.text)),
+      gaps.map((each) => bar("gap", each, scale, each.text)),
       h("div.now", at(now, scale), h("span", null, "now")),
     ),
     h("ul", null, rows.map((row) => keyRow(row, chain.tolerance, scale))),
