@@ -8,6 +8,14 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    "keyturn.tools.text": "keyturn_common.tables",
+    "keyturn.rollover.inventory.groups": "keyturn.rollover.inventory.reader",
+    "keyturn.rollover.inventory.ini_format": "keyturn.rollover.inventory.reader",
+    "keyturn.rollover.inventory.patterns": "keyturn.rollover.inventory.reader",
+    "keyturn.rollover.inventory.text": "keyturn.rollover.inventory.reader",
+    "keyturn.rollover.inventory.vault": "keyturn.rollover.inventory.reader",
+    "keyturn.rollover.inventory.yaml_format": "keyturn.rollover.inventory.reader",
+    "keyturn.lab.document": "keyturn_common.yaml_document",
     "keyturn.rollover.netconf.proxy": "keyturn.rollover.netconf.ssh",
     "keyturn.rollover.netconf.server": "keyturn.rollover.drivers.ietf",
     "keyturn.rollover.netconf.writing": "keyturn.rollover.drivers.ietf_writing",

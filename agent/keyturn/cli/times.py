@@ -1,24 +1,19 @@
 """Times and spans of time, as people type them."""
 
-import re
 from datetime import UTC, datetime, timedelta
 
 import typer
 
-_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
-_UNITS = "seconds?|secs?|minutes?|mins?|hours?|days?|weeks?|[smhdw]"
-_PART = rf"(\d{{1,9}}(?:\.\d+)?) ?({_UNITS})"
+from keyturn_common.spans import parse_instant, parse_span
 
 
 def seconds(text: str, option: str, unit: str = "s") -> float:
     """Read `90s`, `5m`, `1h30m` or `180d`. A bare number is in `unit`."""
-    spelled = text.strip().lower()
-    spelled += unit if spelled[-1:].isdigit() and not re.search("[a-z]", spelled) else ""
-    part = re.compile(_PART, re.ASCII)
-    if not spelled or part.sub("", spelled).strip():
+    try:
+        return parse_span(text, unit)
+    except ValueError:
         message = f"{text!r} is not a span of time such as 90s, 5m, 12h or 180d."
-        raise typer.BadParameter(message, param_hint=option)
-    return sum(float(number) * _SECONDS[name[0]] for number, name in part.findall(spelled))
+        raise typer.BadParameter(message, param_hint=option) from None
 
 
 def instant(text: str, option: str) -> datetime:
@@ -26,7 +21,7 @@ def instant(text: str, option: str) -> datetime:
     try:
         if text.startswith("+"):
             return datetime.now(UTC) + timedelta(seconds=seconds(text[1:], option))
-        time = datetime.fromisoformat(re.sub(r" ?(Z|UTC|GMT)$", "Z", text.strip().upper()))
+        time = parse_instant(text)
     except (ValueError, OverflowError):
         message = f"{text!r} is not a time such as 2030-01-31T02:00:00Z or +10m."
         raise typer.BadParameter(message, param_hint=option) from None

@@ -6,10 +6,10 @@ from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_net
 from pathlib import Path
 from typing import TypeVar
 
-from keyturn.lab.document import Document, Settings, Value
 from keyturn.lab.errors import LabError
 from keyturn.lab.topology import Interface, LabNode, LieAddress, Selection, Topology
 from keyturn.lab.wiring import find_links
+from keyturn_common.yaml_document import Document, Settings, Value
 from keyturn_datapath.keychain import Algorithm, Key, Secret
 
 _MAX_OUTER_ID = 255
@@ -68,7 +68,7 @@ _Address = TypeVar("_Address", IPv4Address, IPv6Address)
 
 def read_topology(path: Path) -> Topology:
     """Read and check a file. A mistake raises `LabError` with the file, the line and the cause."""
-    document = Document(path)
+    document = Document(path, LabError)
     root = document.root()
     top = root.settings(("const", "authentication_keys", "shards"), _UNUSED)
     if const := top.get("const"):
@@ -92,7 +92,7 @@ def read_topology(path: Path) -> Topology:
 
 def read_keys(path: Path) -> list[Key]:
     """Read only a file's keys. It need have nothing else."""
-    top = Document(path).root().settings(("authentication_keys",), _UNUSED)
+    top = Document(path, LabError).root().settings(("authentication_keys",), _UNUSED)
     if not (keys := _keys(top)):
         raise LabError(f"{path} has no authentication_keys.")
     return list(keys.values())

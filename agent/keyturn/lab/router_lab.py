@@ -14,12 +14,12 @@ from typing import Any, Self
 import yaml
 
 from keyturn.lab.directory import INVENTORY, LabDirectory, check_node_names
-from keyturn.lab.document import Document
 from keyturn.lab.errors import LabError
 from keyturn.lab.router_configs import Port, router_id
 from keyturn.lab.routers import Router, wait_for
 from keyturn.platforms.daemons import BIRD, FRR, PROTOCOLS, Protocol
 from keyturn_common.files import MIB, UnreadableFile, decode_stream, read_bytes
+from keyturn_common.yaml_document import Document
 
 _MOST_ROUTERS = 250
 
@@ -40,7 +40,7 @@ def has_routers(file: Path) -> bool:
 
 
 def read_routers(file: Path) -> RouterTopology:
-    top = Document(file).root().settings(("routers", "links", "protocols"), {})
+    top = Document(file, LabError).root().settings(("routers", "links", "protocols"), {})
     kinds: dict[str, str] = {}
     for entry in top["routers"].items():
         router = entry.settings(("name", "daemon"), {})

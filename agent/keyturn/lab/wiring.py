@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from keyturn.lab.document import Document
 from keyturn.lab.topology import DEFAULT_LIE, Interface, Link
+from keyturn_common.yaml_document import Document
 
 
 def find_links(interfaces: Sequence[Interface], document: Document) -> tuple[Link, ...]:

@@ -230,7 +230,7 @@ def test_an_invisible_cause_is_named(run):
 
 
 def test_aliases_cannot_make_a_small_file_vast(run, monkeypatch):
-    monkeypatch.setattr("keyturn.lab.document._MAX_VALUES", 1000)
+    monkeypatch.setattr("keyturn_common.yaml_document._MAX_VALUES", 1000)
     layers = "".join(f"  - &m{n + 1} {{<<: [*m{n}, *m{n}, *m{n}]}}\n" for n in range(25))
     text = f"layers:\n  - &m0 {{}}\n{layers}const: *m25\n{PAIR}"
     assert "stands for more than 1,000 values" in run(text).failed()

@@ -5,7 +5,8 @@ from math import inf
 import pytest
 
 from keyturn.tools.show.timeline import Bar, Stroke, draw
-from keyturn.tools.text import duration, table
+from keyturn_common.spans import duration
+from keyturn_common.tables import table
 from keyturn_datapath.keychain import ALWAYS, NEVER, Lifetime
 
 NOW, YEAR = 2e9, 3e7

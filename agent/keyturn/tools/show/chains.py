@@ -10,7 +10,8 @@ from keyturn.tools.errors import ToolError
 from keyturn.tools.show.report import KEYTURN, Report, algorithm_of, keys_of, read_chains
 from keyturn.tools.show.timeline import Bar, Stroke, draw
 from keyturn.tools.show.uses import title_of, uses_of
-from keyturn.tools.text import duration, table
+from keyturn_common.spans import duration
+from keyturn_common.tables import table
 from keyturn_common.text import printable
 from keyturn_datapath.keychain import NEVER, Lifetime, format_time, parse_time
 

@@ -7,7 +7,7 @@ from ipaddress import IPv4Network, IPv6Network, ip_network
 from keyturn.tools.client import Client, Json
 from keyturn.tools.errors import ToolError
 from keyturn.tools.show.report import Report, read_rift, to_the_second
-from keyturn.tools.text import table
+from keyturn_common.tables import table
 from keyturn_common.text import printable
 
 _NEIGHBOR = {

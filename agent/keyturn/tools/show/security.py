@@ -16,7 +16,7 @@ from keyturn.tools.show.report import (
     read_rift,
     to_the_second,
 )
-from keyturn.tools.text import table
+from keyturn_common.tables import table
 from keyturn_common.text import printable
 
 _CAPITALS = {

@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 from keyturn.tools.client import Client, Json, NotFound
 from keyturn.tools.show.report import KEYTURN, Report
-from keyturn.tools.text import table
+from keyturn_common.tables import table
 from keyturn_common.text import printable
 
 

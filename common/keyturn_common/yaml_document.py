@@ -8,7 +8,6 @@ from typing import TypeVar
 
 import yaml
 
-from keyturn.lab.errors import LabError
 from keyturn_common.files import UnreadableFile, read_text
 
 _MAX_BYTES = 16 << 20
@@ -27,10 +26,10 @@ _T = TypeVar("_T")
 
 
 class Document:
-    """One file, and the warnings that reading it gave."""
+    """One file, and the warnings that reading it gave. `error` makes what its mistakes raise."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, error: Callable[[str], Exception]) -> None:
+        self._path, self._error = path, error
         self._warnings: dict[str, list[int]] = {}
         self._values = 0
 
@@ -65,8 +64,8 @@ class Document:
             raise self.mistake(1, "the file is empty")
         return Value(self, "the file", node)
 
-    def mistake(self, line: int, cause: str) -> LabError:
-        return LabError(f"{self._path}:{line}: {cause}")
+    def mistake(self, line: int, cause: str) -> Exception:
+        return self._error(f"{self._path}:{line}: {cause}")
 
     def warn(self, line: int, text: str) -> None:
         self._warnings.setdefault(text, []).append(line)
@@ -88,11 +87,11 @@ class Document:
         try:
             return read_text(self._path, _MAX_BYTES)
         except UnreadableFile as error:
-            raise LabError(f"{error}.") from None
+            raise self._error(f"{error}.") from None
 
 
 class Value:
-    """The value of one setting. Each method reads it as one type, or raises `LabError`."""
+    """The value of one setting. Each method reads it as one type, or raises."""
 
     def __init__(self, document: Document, name: str, node: yaml.Node) -> None:
         self.name = name
@@ -104,7 +103,19 @@ class Value:
     def is_null(self) -> bool:
         return bool(self._node.tag == _TAG + "null")
 
-    def mistake(self, cause: str) -> LabError:
+    @property
+    def is_list(self) -> bool:
+        return isinstance(self._node, yaml.SequenceNode)
+
+    @property
+    def is_mapping(self) -> bool:
+        return isinstance(self._node, yaml.MappingNode)
+
+    @property
+    def place(self) -> str:
+        return f"{self._document._path}:{self.line}"
+
+    def mistake(self, cause: str) -> Exception:
         return self._document.mistake(self.line, cause)
 
     def warn(self, text: str) -> None:
@@ -153,6 +164,18 @@ class Value:
             raise self.mistake(f"{self.name} must be a list")
         self._document.count(self.line, len(self._node.value))
         return [Value(self._document, f"an entry of {self.name}", n) for n in self._node.value]
+
+    def entries(self) -> dict[str, "Value"]:
+        return self._entries(0)
+
+    def fields(self, known: Collection[str]) -> "Settings":
+        """Read a mapping that may hold nothing else."""
+        values = self._entries(0)
+        for name in (name for name in values if name not in known):
+            near = difflib.get_close_matches(name.lower(), known, 1)
+            hint = f"did you mean {near[0]}?" if near else f"there are {', '.join(known)}"
+            raise values[name].mistake(f"{self.name} has no field {name[:60]!r}; {hint}")
+        return Settings(self, values)
 
     def settings(self, known: Collection[str], unused: Mapping[str, str]) -> "Settings":
         """Read a mapping. `unused` says why each of some other settings has no meaning here."""
