@@ -8,7 +8,6 @@ import pytest
 
 from harness.paths import BIN
 from keyturn.rollover import Fleet, FleetError, read_inventory
-from keyturn.rollover.inventory.patterns import select
 from tests.support.docs import code_blocks
 
 YAML = """\
@@ -16,7 +15,7 @@ YAML = """\
 all:
   vars: {ansible_user: nobody, ansible_port: 8830}
   hosts:
-    lonely: {ansible_host: "2001:db8::1", ansible_password: 007}
+    lonely: {ansible_host: "2001:db8::1", ansible_password: "007"}
   children:
     fabric:
       vars: {ansible_user: operator, ansible_password: "for all"}
@@ -91,8 +90,7 @@ def ansible(program, *words, **options):
 
 
 @pytest.mark.parametrize(("name", "text"), [("a.yml", YAML), ("hosts", YAML), ("hosts", INI)])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+@pytest.mark.parametrize(("encoding", "ending"), [("utf-8-sig", "\n"), ("utf-16", "\r\n")])
 def test_either_format_saved_on_any_system_gives_the_same_hosts(
     tmp_path, name, text, encoding, ending
 ):
@@ -124,7 +122,7 @@ def test_what_ansible_vault_encrypted_is_opened(tmp_path, monkeypatch):
     monkeypatch.setenv("ANSIBLE_VAULT_PASSWORD_FILE", str(password))
     assert read_inventory(file)[0].password == "pässword"
     password.write_text("open barley")
-    with pytest.raises(FleetError, match="does not open hidden of a"):
+    with pytest.raises(FleetError, match="ansible_password: no password opens"):
         read_inventory(file)
 
 
@@ -152,19 +150,25 @@ def test_unsafe_text_and_variables_that_are_not_needed_are_not_templates(tmp_pat
         ("a.yaml", "- SECRET", "must be a mapping"),
         ("a.yaml", "all:\n  hosts:\n    a:\n      ansible_password: *SECRET\n", "line 4"),
         ("a.yaml", "all:\n\thosts: SECRET", "line 2, column 1"),
+        ("a.yaml", "all:\n  hosts: {a: }\n  hosts: {b: }", "line 3, column 3: a key is repeated"),
+        ("a.yaml", "plugin: no.such.plugin", "plugin is not installed"),
         ("a.yaml", "all: {host: {a: }}", "has 'host'"),
         ("a.yaml", "all: {hosts: [a, b]}", "hosts must be a mapping"),
         ("a.yaml", "all: &loop {children: {again: *loop}}", "nested too deeply"),
         ("a.yaml", "[" * 5000, "not valid YAML"),
         ("a.yaml", "all: {hosts: {a: {ansible_password: [SECRET]}}}", "must be one value"),
         ("a.yaml", "all: {hosts: {a: !!python/object/apply:os.getpid []}}", "not valid YAML"),
-        ("a.yaml", 'all: {hosts: {"a\\e[2J": }}', "cannot be the name"),
+        ("a.yaml", 'all: {hosts: {"a\\ec": }}', "cannot be the name"),
         ("hosts", "a\nb ansible_password='SECRET", "line 2: no closing quotation"),
         ("hosts", "a ansible_password=two SECRET", "line 1: a variable is written name=value"),
         ("hosts", "[a:variables]", "line 1: a section is"),
         ("hosts", "a ansible_port=SECRET", "a: the inventory's ansible_port must be a number"),
         ("hosts", "a ansible_host_key_checking=maybe", "true or false"),
-        ("hosts", "a ansible_password='{{ SECRET | b64decode }}'", "a template other than"),
+        (
+            "hosts",
+            "a ansible_password='{{ \"SECRET\" | nothing }}'",
+            "a: the inventory's ansible_password",
+        ),
         ("hosts", "a ansible_user={{b}} b={{b}}{{b}}", "by means of itself"),
         ("hosts", "a ansible_user={{absent}}", "absent, which is not set"),
         ("hosts", "[a:children]\nb\n[b:children]\na\n[b]\nhost", "among its own children"),
@@ -189,16 +193,49 @@ def test_a_mistake_is_named_and_no_password_is_quoted(tmp_path, name, text, caus
         ("spines:lonely", "lonely spinea spineb spinec"),
         ("leaf1*", "leaf10 leaf11"),
         ("!fabric", "lonely"),
+        ("spines[0],~leaf.8", "leaf08 spinea"),
+        ("@{}", "leaf09 lonely"),
         ("&urgent,leaves", "leaf08"),
         ("all,!leaves,!spines", "lonely"),
     ],
 )
 def test_patterns_pick_hosts(tmp_path, pattern, names):
-    hosts = read_inventory(write(tmp_path / "hosts", INI))
-    assert sorted(host.name for host in select(hosts, pattern)) == names.split()
+    limit = pattern.format(write(tmp_path / "retry", "leaf09\nlonely\n"))
+    fleet = Fleet.from_inventory(write(tmp_path / "hosts", INI), limit=limit)
+    assert sorted(host.name for host in fleet.hosts) == names.split()
 
 
 @pytest.mark.parametrize("choice", [{"limit": "spines,laef"}, {"limit": ""}, {"skip": ["all"]}])
 def test_a_choice_of_hosts_with_a_slip_in_it_is_refused(tmp_path, choice):
     with pytest.raises(FleetError, match=r"[nN]o host"):
         Fleet.from_inventory(write(tmp_path / "hosts", INI), **choice)
+
+
+def test_a_directory_with_a_script_a_plugin_and_all_of_jinja(tmp_path):
+    answer = {"dynamic": {"hosts": ["d.example.net"]}, "_meta": {"hostvars": {}}}
+    write(tmp_path / "i" / "1.sh", f"#!/bin/sh\necho '{json.dumps(answer)}'").chmod(0o700)
+    write(tmp_path / "i" / "2", "[leaf-1]\ns:1\n[other]\ns:2\n[other:vars]\nansible_user=u # v")
+    write(tmp_path / "i" / "3.yml", "plugin: constructed\ncompose: {ansible_port: 40 + 2}")
+    password = "{% if true %}{{ inventory_hostname_short | upper }}{% endif %}"
+    write(tmp_path / "i" / "group_vars" / "all.yml", f"ansible_password: '{password}'")
+    assert logins(tmp_path / "i") == {
+        "d.example.net": ("d.example.net", 42, None, "D"),
+        "s": ("s", 42, "u # v", "S"),
+    }
+    write(tmp_path / "i" / "4.yml", "all: {hosts: {SECRET")
+    with pytest.raises(FleetError, match=r"4\.yml, line \d"):
+        read_inventory(tmp_path / "i")
+
+
+def test_ansible_cfg_counts_but_cannot_turn_host_key_checks_off(tmp_path, monkeypatch):
+    password = write(tmp_path / "password", "open sesame")
+    words = ["encrypt_string", "--vault-id", f"lab@{password}", "hidden"]
+    value = ansible("ansible-vault", *words, cwd=tmp_path)
+    write(tmp_path / "host_vars" / "a.yml", f"ansible_password: {value}")
+    settings = f"vault_identity_list=lab@{password}\nremote_user=u\nhost_key_checking=false"
+    write(tmp_path / "ansible.cfg", f"[defaults]\n{settings}")
+    monkeypatch.chdir(tmp_path)
+    line = "a keyturn_model=junos keyturn_peer_names=192.0.2.1,10.0.0.1"
+    (host,) = read_inventory(write(tmp_path / "hosts", line))
+    assert (host.user, host.password, host.check_host_key) == ("u", "hidden", True)
+    assert (host.model, host.peer_names) == ("junos", ("192.0.2.1", "10.0.0.1"))

@@ -3,23 +3,43 @@
 import os
 import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from keyturn.rollover.errors import FleetError
-from keyturn.rollover.inventory.vault import Vault
-from keyturn.rollover.inventory.yaml_format import Unsafe, Vaulted
 
-_TEMPLATE = re.compile(r"\{\{\s*(.*?)\s*\}\}")
-_ENVIRONMENT = re.compile(
-    r"""lookup\(\s*(['"])(?:ansible\.builtin\.)?env\1,\s*['"](\w+)['"]\s*\)"""
-)
 _KNOWN_HOSTS = re.compile(r"(?:-o)?UserKnownHostsFile[= ]+(.+)", re.IGNORECASE)
 _TRUTH = dict.fromkeys(("true", "yes", "on", "y", "t", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "n", "f", "0"), False
 )
-_MOST_SUBSTITUTIONS = 200
+#: The variables for each setting. The first that is set wins.
+_NAMES = {
+    "address": ("ansible_host", "ansible_ssh_host"),
+    "port": ("ansible_port", "ansible_ssh_port"),
+    "user": ("ansible_user", "ansible_ssh_user"),
+    "password": (
+        *("ansible_netconf_password", "ansible_ssh_password"),
+        *("ansible_ssh_pass", "ansible_password"),
+    ),
+    "private_key_file": ("ansible_ssh_private_key_file", "ansible_private_key_file"),
+    "host_key": ("ssh_host_key",),
+    "extra_args": ("ansible_ssh_extra_args",),
+    "common_args": ("ansible_ssh_common_args",),
+    "ssh_config": ("ansible_netconf_ssh_config",),
+    "proxy_command": ("ansible_netconf_proxy_command", "ansible_paramiko_proxy_command"),
+    "check_host_key": (
+        *("ansible_netconf_host_key_checking", "ansible_ssh_host_key_checking"),
+        "ansible_host_key_checking",
+    ),
+    "compare_secrets": ("keyturn_compare_secrets",),
+    "timeout": ("ansible_command_timeout",),
+    "model": ("keyturn_model",),
+    "peer_names": ("keyturn_peer_names",),
+    "platform": ("keyturn_platform", "ansible_network_os"),
+}
+VARIABLES = [name for names in _NAMES.values() for name in names]
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,95 +71,96 @@ class Host:
     platform: str | None = None
 
 
-class HostVariables:
-    """Templates are filled in only for the variables that are asked for."""
+def host_from(
+    name: str,
+    variables: Mapping[str, object],
+    groups: Iterable[str] = (),
+    defaults: Mapping[str, object] | None = None,
+) -> Host:
+    """Take variables whose templates have been filled in. Raises FleetError."""
+    if not name.isprintable() or not name:
+        raise FleetError(f"{name!r} cannot be the name of a host.")
+    given = _Variables(name, (variables, defaults or {}))
+    config = given.text("ssh_config") or "false"
+    use_default = _TRUTH.get(config.lower())
+    return Host(
+        name,
+        given.text("address") or name,
+        given.number("port", 65535) or 830,
+        given.text("user"),
+        given.text("password"),
+        _path(given.text("private_key_file")),
+        given.text("host_key"),
+        _path(given.known_hosts()),
+        None if use_default is False else _path("~/.ssh/config" if use_default else config),
+        given.text("proxy_command"),
+        given.flag("check_host_key"),
+        given.flag("compare_secrets"),
+        given.number("timeout", 86_400) or 30.0,
+        frozenset(groups),
+        given.text("model"),
+        given.words("peer_names"),
+        (given.text("platform") or "").rpartition(".")[2] or None,
+    )
 
-    def __init__(self, name: str, variables: Mapping[str, object], vault: Vault) -> None:
-        self._name, self._variables, self._vault = name, variables, vault
-        self._substitutions = 0
 
-    def host(self, groups: frozenset[str]) -> Host:
-        config = self._text("ansible_netconf_ssh_config") or "false"
-        use_default = _TRUTH.get(config.lower())
-        return Host(
-            self._name,
-            self._text("ansible_host", "ansible_ssh_host") or self._name,
-            self._number(65535, "ansible_port", "ansible_ssh_port") or 830,
-            self._text("ansible_user", "ansible_ssh_user"),
-            self._text(
-                "ansible_netconf_password",
-                "ansible_ssh_password",
-                "ansible_ssh_pass",
-                "ansible_password",
-            ),
-            _path(self._text("ansible_ssh_private_key_file", "ansible_private_key_file")),
-            self._text("ssh_host_key"),
-            _path(self._known_hosts()),
-            None if use_default is False else _path("~/.ssh/config" if use_default else config),
-            self._text("ansible_netconf_proxy_command", "ansible_paramiko_proxy_command"),
-            self._flag(
-                "ansible_netconf_host_key_checking",
-                "ansible_ssh_host_key_checking",
-                "ansible_host_key_checking",
-            ),
-            self._flag("keyturn_compare_secrets"),
-            self._number(86_400, "ansible_command_timeout") or 30.0,
-            groups,
-        )
+def host_from_nornir(host: Any) -> Host:
+    """Nornir's own settings count, with those of the connection `netconf`, and our variables."""
+    login = host.get_connection_parameters("netconf")
+    extras = login.extras or {}
+    own = {
+        "ansible_host": login.hostname,
+        "ansible_port": login.port,
+        "ansible_user": login.username,
+        "ansible_password": login.password or None,
+        "ansible_network_os": login.platform,
+        "ansible_private_key_file": extras.get("key_filename"),
+        "ansible_netconf_ssh_config": extras.get("ssh_config"),
+    }
+    variables = {name: host.get(name) for name in VARIABLES}
+    return host_from(host.name, variables, (group.name for group in host.extended_groups()), own)
 
-    def _wrong(self, variable: str, cause: str) -> FleetError:
-        return FleetError(f"{self._name}: the inventory's {variable} {cause}.")
 
-    def _first(self, names: tuple[str, ...]) -> str:
-        return next((name for name in names if self._variables.get(name) is not None), names[-1])
+@dataclass(frozen=True)
+class _Variables:
+    host: str
+    sources: tuple[Mapping[str, object], ...]
 
-    def _text(self, *names: str) -> str | None:
-        name = self._first(names)
-        value = self._variables.get(name)
-        if value is None:
-            return None
-        if not isinstance(value, str):
-            raise self._wrong(name, "must be one value. Put quotes around a template")
-        if isinstance(value, Vaulted):
-            return self._vault.open(value, f"{name} of {self._name}")
-        if isinstance(value, Unsafe):
-            return str(value)
-        return _TEMPLATE.sub(lambda match: self._substitute(name, match[1]), value)
+    def _find(self, setting: str) -> tuple[str, object]:
+        pairs = ((name, each.get(name)) for each in self.sources for name in _NAMES[setting])
+        return next((pair for pair in pairs if pair[1] is not None), ("", None))
 
-    def _substitute(self, variable: str, expression: str) -> str:
-        self._substitutions += 1
-        if self._substitutions > _MOST_SUBSTITUTIONS:
-            raise self._wrong(variable, "is defined by means of itself")
-        if lookup := _ENVIRONMENT.fullmatch(expression):
-            if lookup[2] not in os.environ:
-                raise self._wrong(variable, f"needs the environment variable {lookup[2]}")
-            return os.environ[lookup[2]]
-        if not expression.isidentifier():
-            forms = "{{ NAME }} and {{ lookup('env', 'NAME') }}"
-            raise self._wrong(variable, f"has a template other than {forms}")
-        if (value := self._text(expression)) is None:
-            raise self._wrong(variable, f"needs the variable {expression}, which is not set")
-        return value
+    def _wrong(self, setting: str, cause: str) -> FleetError:
+        return FleetError(f"{self.host}: the inventory's {self._find(setting)[0]} {cause}.")
 
-    def _number(self, largest: int, *names: str) -> int | None:
-        if (text := self._text(*names)) is None:
+    def text(self, setting: str) -> str | None:
+        if isinstance(value := self._find(setting)[1], list | dict):
+            raise self._wrong(setting, "must be one value. Put quotes around a template")
+        return None if value is None else str(value)
+
+    def words(self, setting: str) -> tuple[str, ...]:
+        if isinstance(value := self._find(setting)[1], list | tuple):
+            return tuple(map(str, value))
+        return tuple((self.text(setting) or "").replace(",", " ").split())
+
+    def number(self, setting: str, largest: int) -> int | None:
+        if (text := self.text(setting)) is None:
             return None
         if not re.fullmatch(r"[0-9]{1,9}", text.strip()) or not 1 <= int(text) <= largest:
-            raise self._wrong(self._first(names), f"must be a number from 1 to {largest}")
+            raise self._wrong(setting, f"must be a number from 1 to {largest}")
         return int(text)
 
-    def _flag(self, *names: str) -> bool:
-        value = _TRUTH.get((self._text(*names) or "true").lower())
-        if value is None:
-            raise self._wrong(self._first(names), "must be true or false")
+    def flag(self, setting: str) -> bool:
+        if (value := _TRUTH.get((self.text(setting) or "true").lower())) is None:
+            raise self._wrong(setting, "must be true or false")
         return value
 
-    def _known_hosts(self) -> str | None:
-        for name in ("ansible_ssh_extra_args", "ansible_ssh_common_args"):
+    def known_hosts(self) -> str | None:
+        for setting in ("extra_args", "common_args"):
             try:
-                words = shlex.split(self._text(name) or "")
+                words = shlex.split(self.text(setting) or "")
             except ValueError:
-                raise self._wrong(name, "has a quote that is not closed") from None
+                raise self._wrong(setting, "has a quote that is not closed") from None
             for match in filter(None, map(_KNOWN_HOSTS.fullmatch, words)):
                 return match[1].strip('"')
         return None

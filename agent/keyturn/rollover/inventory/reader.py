@@ -1,71 +1,74 @@
-"""Reads an inventory file, with the group_vars and host_vars beside it."""
+"""An inventory means what it means to Ansible, but what Ansible only warns of is an error."""
 
-import re
-from collections import ChainMap, defaultdict
-from collections.abc import Collection, Iterator
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from keyturn.rollover.errors import FleetError
-from keyturn.rollover.inventory import vault, yaml_format
-from keyturn.rollover.inventory.groups import Groups, Variables
-from keyturn.rollover.inventory.hosts import Host, HostVariables
-from keyturn.rollover.inventory.ini_format import read_ini
-from keyturn.rollover.inventory.text import read_text
+from keyturn.rollover.inventory.complaints import complaint
+from keyturn.rollover.inventory.hosts import VARIABLES, Host, host_from
 
-_YAML_SUFFIXES = (".yaml", ".yml", ".json")
-_YAML_START = re.compile(r"(?:[ \t]*(?:#.*)?\n)*(?:---|%YAML|\{|[^\s\[=]+:\s)")
+_SETTINGS = {
+    "ANSIBLE_DUPLICATE_YAML_DICT_KEY": "warn",
+    "ANSIBLE_HOST_PATTERN_MISMATCH": "warning",
+    "ANSIBLE_INVENTORY_ANY_UNPARSED_IS_FAILED": "true",
+    "ANSIBLE_DISPLAY_TRACEBACK": "never",
+    "ANSIBLE_LOG_PATH": os.devnull,
+    "ANSIBLE_DEBUG": "false",
+    "ANSIBLE_NOCOLOR": "true",
+    "ANSIBLE_FORCE_COLOR": "false",
+    "PYTHONUTF8": "1",
+}
+
+
+@dataclass(frozen=True)
+class Inventory:
+    hosts: list[Host]
+    #: The names of the hosts that each pattern picks.
+    picked: Mapping[str, frozenset[str]]
 
 
 def read_inventory(file: Path | str) -> list[Host]:
-    """Return the hosts of an Ansible inventory in YAML, JSON or INI. Raises FleetError."""
-    file, secrets, groups = Path(file), vault.Vault(), Groups()
-    text = _text(file, secrets)
-    if file.suffix.lower() in _YAML_SUFFIXES or _YAML_START.match(text):
-        yaml_format.read_yaml(yaml_format.load(text, str(file)), str(file), groups)
-    else:
-        read_ini(text, str(file), groups)
-    if not groups.hosts:
+    """Return the hosts of a file, a directory, a script or a plugin. Raises FleetError."""
+    return load_inventory(file).hosts
+
+
+def load_inventory(file: Path | str, patterns: Iterable[str] = ()) -> Inventory:
+    found = _ask_ansible(Path(file), list(patterns))
+    if not found["hosts"]:
         raise FleetError(f"There is no host in {file}.")
-    lineages = {name: groups.lineage(name)[::-1] for name in groups.hosts}
-    of_group = _variable_files(file.parent / "group_vars", groups.groups, secrets)
-    of_host = _variable_files(file.parent / "host_vars", groups.hosts, secrets)
-    hosts = []
-    for name, lineage in lineages.items():
-        if not name.isprintable() or not name:
-            raise FleetError(f"{file}: {name!r} cannot be the name of a host.")
-        variables = ChainMap[str, object](
-            {"inventory_hostname": name, "inventory_dir": str(file.parent.absolute())},
-            of_host[name],
-            groups.hosts[name].variables,
-            *(of_group[group] for group in lineage),
-            *(groups.groups[group].variables for group in lineage),
+    for pattern in (pattern for pattern, names in found["picked"].items() if not names):
+        raise FleetError(f"The pattern {pattern!r} leaves no host.")
+    hosts = [
+        host_from(name, entry["variables"], entry["groups"], found["defaults"])
+        for name, entry in found["hosts"].items()
+    ]
+    return Inventory(hosts, {pattern: frozenset(its) for pattern, its in found["picked"].items()})
+
+
+def _ask_ansible(file: Path, patterns: list[str]) -> Any:
+    try:
+        file.stat()
+    except OSError as error:
+        raise FleetError(f"cannot read {file}: {error.strerror}.") from None
+    request = {"source": str(file.absolute()), "patterns": patterns, "wanted": VARIABLES}
+    program = Path(__file__).with_name("by_ansible.py")
+    # Ansible wants a directory of its own, which it would make in a home that a service lacks.
+    with tempfile.TemporaryDirectory() as scratch:
+        ended = subprocess.run(
+            [sys.executable, "-P", program, json.dumps(request)],
+            capture_output=True,
+            close_fds=False,  # The inventory may be a pipe.
+            env={**os.environ, **_SETTINGS, "ANSIBLE_LOCAL_TEMP": scratch},
         )
-        hosts.append(HostVariables(name, variables, secrets).host(frozenset(lineage)))
-    return hosts
-
-
-def _text(file: Path, secrets: vault.Vault) -> str:
-    text = read_text(file)
-    return secrets.open(text, str(file)) if text.startswith(vault.HEADER) else text
-
-
-def _variable_files(
-    directory: Path, names: Collection[str], secrets: vault.Vault
-) -> defaultdict[str, Variables]:
-    found: defaultdict[str, Variables] = defaultdict(dict)
-    for entry in sorted(directory.iterdir()) if directory.is_dir() else ():
-        name = entry.stem if entry.suffix in _YAML_SUFFIXES else entry.name
-        for file in _files(entry) if name in names else ():
-            document = yaml_format.load(_text(file, secrets), str(file))
-            found[name] |= yaml_format.mapping(document, str(file))
+    found = json.loads(ended.stdout) if ended.stdout and not ended.returncode else {}
+    said = ended.stderr.decode(errors="replace")
+    if cause := found.get("refusal") or complaint(said, str(file), has_failed=not found):
+        raise FleetError(cause)
     return found
-
-
-def _files(entry: Path) -> Iterator[Path]:
-    if not entry.is_dir():
-        yield entry
-        return
-    for file in sorted(entry.rglob("*")):
-        left_by_an_editor = file.name.startswith(".") or file.name.endswith("~")
-        if file.is_file() and file.suffix in ("", *_YAML_SUFFIXES) and not left_by_an_editor:
-            yield file
