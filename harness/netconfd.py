@@ -49,7 +49,8 @@ class Netconfd:
     `target` is candidate or running. With `startup`, only a copy to startup outlives `restart`.
     """
 
-    def __init__(self, target="candidate", startup=False, arguments=()):
+    def __init__(self, target="candidate", startup=False, arguments=(), modules=None):
+        self._modules = modules
         self._arguments = [
             f"--target={target}",
             f"--with-startup={str(startup).lower()}",
@@ -131,7 +132,7 @@ class Netconfd:
         found = (folder / "ietf-key-chain.yang" for folder in standard_directories())
         self._spawn(
             "netconfd",
-            f"--module={next(filter(Path.exists, found))}",
+            *(f"--module={each}" for each in self._modules or [next(filter(Path.exists, found))]),
             f"--port={self.port}",
             f"--ncxserver-sockname={self._socket}",
             f"--superuser={USER}",

@@ -3,16 +3,22 @@
 import sys
 import time
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from keyturn.cli.failure import Failure
 from keyturn.cli.reach import Certificate, Directory, Url, User, reach, tool_errors
 
+if TYPE_CHECKING:
+    from keyturn_datapath.keychain import KeyChain
+
 
 def export(
-    target: Annotated[Literal["frr", "bird"], typer.Argument(metavar="frr|bird", hidden=True)],
+    target: Annotated[
+        Literal["frr", "bird", "openconfig", "junos"],
+        typer.Argument(metavar="frr|bird|openconfig|junos", hidden=True),
+    ],
     chain: Annotated[
         str | None, typer.Option(metavar="NAME", help="The chain, if there are several.")
     ] = None,
@@ -51,7 +57,7 @@ def export(
         ),
     ] = None,
 ) -> None:
-    """Write a key chain, secrets included, for FRRouting or BIRD."""
+    """Write a key chain, secrets included, for another router."""
     from keyturn.tools.chain_file import read_chains
     from keyturn.tools.export.bird import for_bird
     from keyturn.tools.export.clock import time_zone
@@ -69,15 +75,33 @@ def export(
             chains = configured_chains(reach(directory, url, user, cacert), wrapping_key)
         chosen, now = choose_chain(chains, chain), time.time()
         earlier = read_text(since, 16 * MIB) if since else ""
-        draft = for_frr(chosen, now, openssl, earlier) if target == "frr" else for_bird(chosen, now)
-        # Secrets are octets, which the terminal's encoding must not change.
-        content = draft.text().encode()
-    for warning in draft.warnings:
+        if target in ("frr", "bird"):
+            draft = (
+                for_frr(chosen, now, openssl, earlier) if target == "frr" else for_bird(chosen, now)
+            )
+            text, warnings = draft.text(), draft.warnings
+        elif since or timezone or openssl:
+            raise Failure("--since, --timezone and --openssl are for frr and bird.", 2)
+        else:
+            text, warnings = _for_a_vendor(target, chosen)
+    # Secrets are octets, which the terminal's encoding must not change.
+    content = text.encode()
+    for warning in warnings:
         print(f"keyturn: warning: {warning}", file=sys.stderr)
     if output is None or str(output) == "-":
         typer.echo(content, nl=False)
     else:
         _replace(output, content)
+
+
+def _for_a_vendor(target: str, chain: "KeyChain") -> tuple[str, list[str]]:
+    from keyturn.rollover.drivers.exporting import exported
+    from keyturn.rollover.errors import FleetError
+
+    try:
+        return exported(target, chain)
+    except FleetError as error:
+        raise Failure(str(error)) from None
 
 
 def _replace(file: Path, content: bytes) -> None:

@@ -11,10 +11,10 @@ from typing import ClassVar, Self
 
 from keyturn.engine.codec.xml_writer import escape
 from keyturn.rollover.errors import NodeError
-from keyturn.rollover.model import Abilities, ChainInfo, Clock, NodeView
+from keyturn.rollover.model import Abilities, ChainInfo, Clock, KeyHistory, NodeView
 from keyturn.rollover.netconf.names import MONITORING, NETCONF, SYSTEM
 from keyturn.rollover.netconf.session import Session, SshSession
-from keyturn_datapath.keychain import parse_time
+from keyturn_datapath.keychain import Secret, parse_time
 
 Modules = Mapping[str, Mapping[str, str]]
 """What a server implements, by namespace, each with its `revision`, `features` and `deviations`."""
@@ -60,6 +60,10 @@ class Driver(ABC):
         The prefix `nc` is declared.
         """
 
+    async def history(self) -> KeyHistory | None:
+        """Return the life of each key, if the server remembers that."""
+        return None
+
     def blank(self, clock: Clock) -> NodeView:
         nothing = ChainInfo("", exists=False)
         return NodeView(
@@ -95,18 +99,31 @@ class Driver(ABC):
 
     async def rehearse(self, old: NodeView, new: NodeView) -> None:
         """Have the server test an edit without making it, if it can."""
+        request = self.request(old, new, test_only=True)  # Which may be refused here already.
         if self.session.capabilities.offers("validate:1.1"):
-            await self._change(new, self.request(old, new, test_only=True))
+            await self._change(new, request)
 
     async def write(self, old: NodeView, new: NodeView, confirmed: bool = False) -> None:
         """With `confirmed`, the server undoes the edit unless `confirm` follows in time."""
-        timeout = f"<confirm-timeout>{self.abilities.confirm_timeout}</confirm-timeout>"
-        commit = f"<commit><confirmed/>{timeout}</commit>" if confirmed else "<commit/>"
-        self._unconfirmed = confirmed
-        await self._change(new, self.request(old, new), *[commit] * (self.target == "candidate"))
+        self._unconfirmed = confirmed and self.session.capabilities.offers("confirmed-commit")
+        await self._change(new, *self.requests(old, new, confirmed))
+
+    def requests(self, old: NodeView, new: NodeView, confirmed: bool) -> list[str]:
+        commit = "<commit/>"
+        if confirmed and self.session.capabilities.offers("confirmed-commit"):
+            timeout = f"<confirm-timeout>{self.abilities.confirm_timeout}</confirm-timeout>"
+            commit = f"<commit><confirmed/>{timeout}</commit>"
+        return [self.request(old, new), *[commit] * (self.target == "candidate")]
+
+    def masked_requests(self, old: NodeView, new: NodeView, confirmed: bool) -> list[str]:
+        hidden = Secret(b"********")
+        keys = (key for key in new.chain.keys.values() if key.secret or key.wrapped)
+        chain = new.chain.with_keys(replace(key, secret=hidden, wrapped=None) for key in keys)
+        return self.requests(old, replace(new, chain=chain), confirmed)
 
     async def confirm(self) -> None:
-        await self.session.call("the confirmation", "<commit/>")
+        if self._unconfirmed:
+            await self.session.call("the confirmation", "<commit/>")
         self._unconfirmed = False
 
     async def _change(self, new: NodeView, *requests: str) -> None:

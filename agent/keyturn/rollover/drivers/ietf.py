@@ -7,7 +7,7 @@ from keyturn.rollover.drivers import ietf_reading as reading
 from keyturn.rollover.drivers import ietf_uses as uses
 from keyturn.rollover.drivers.driver import CLOCK_FILTER, Driver, Modules
 from keyturn.rollover.drivers.ietf_writing import edit_between
-from keyturn.rollover.model import Abilities, ChainInfo, Clock, NodeView
+from keyturn.rollover.model import Abilities, ChainInfo, Clock, KeyHistory, NodeView
 from keyturn.rollover.netconf.names import KEY_CHAIN, OWN
 from keyturn.rollover.netconf.session import Session
 
@@ -52,8 +52,13 @@ class Ietf(Driver):
         self.abilities = replace(self.abilities, wraps_keys=wraps)
         chains = reading.chains(data, wraps)
         if not self.host.compare_secrets:
-            chains = [_without_secrets(each) for each in chains]
+            chains = [each.without_secrets() for each in chains]
         return self.blank(await self.clock()), chains
+
+    async def history(self) -> KeyHistory | None:
+        if not self.has_uses:
+            return None
+        return reading.history(await self.session.get(f'<key-history xmlns="{OWN}"/>'))
 
     async def _read_native(
         self, name: str | None, secrets: bool
@@ -81,7 +86,3 @@ class Ietf(Driver):
 def _with_secrets(chain: ChainInfo, config: ChainInfo) -> ChainInfo:
     pairs = ((key, config.keys[key.id]) for key in chain.keys.values() if key.id in config.keys)
     return chain.with_keys(replace(k, secret=c.secret, wrapped=c.wrapped) for k, c in pairs)
-
-
-def _without_secrets(chain: ChainInfo) -> ChainInfo:
-    return chain.with_keys(replace(k, secret=None, check_value=None) for k in chain.keys.values())

@@ -7,7 +7,7 @@ from math import inf
 from lxml.etree import _Element as Element
 
 from keyturn.engine.codec.xml_writer import escape
-from keyturn.rollover.model import ChainInfo, KeyInfo
+from keyturn.rollover.model import ChainInfo, KeyHistory, KeyInfo
 from keyturn.rollover.netconf.names import KEY_CHAIN, OWN, SYSTEM, split_markers
 from keyturn_datapath.keychain import (
     ALWAYS,
@@ -18,6 +18,7 @@ from keyturn_datapath.keychain import (
     Secret,
     parse_time,
 )
+from keyturn_datapath.keychain.life import Life
 
 _PREFIXES = {"": KEY_CHAIN, "own": OWN, "sys": SYSTEM}
 
@@ -137,3 +138,25 @@ def _lifetime(key: Element, key_id: int, name: str, otherwise: Lifetime) -> Life
     if start == LONG_AGO:
         return NEVER if end == start else Lifetime(-inf, inf if end is None else end)
     return Lifetime(-inf if start is None else start, inf if end is None else end)
+
+
+def history(data: Element) -> KeyHistory | None:
+    lives = (
+        Life(
+            chain.findtext("own:name", "", _PREFIXES),
+            _number(key, "own:key-id") or 0,
+            _text(key, "own:algorithm") or "",
+            _text(key, "own:check-value"),
+            _time(key, "own:created"),
+            _text(key, "own:created-by"),
+            _time(key, "own:first-sent"),
+            _time(key, "own:last-sent"),
+            _time(key, "own:removed"),
+            _text(key, "own:removed-by"),
+            _text(key, "own:reason"),
+        )
+        for chain in data.iterfind("own:key-history/own:key-chain", _PREFIXES)
+        for key in chain.iterfind("own:key", _PREFIXES)
+    )
+    since = _time(data, "own:key-history/own:since")
+    return None if since is None else KeyHistory(since, tuple(lives))

@@ -31,7 +31,7 @@ RIFT_FILTER = (
 _LEAVES = (
     "<consumer/><name/><purpose/><signs/><flooded/><send-key-id/><in-sync/><sync-error/>"
     "<down-reason/><sees-peer-keys/><hold-time/><flaps/><errors/><local-name/><selection/>"
-    "<peer/><relayed-key/>"
+    "<peer/><relayed-key/><verdict/><advice/>"
 )
 
 
@@ -98,7 +98,9 @@ class UseReader:
                 self._limits = None
                 return None
             limits[key] = _limits(entry.first("limits")) if known is None else known[key]
-            reports.append(Reported(key[0], _use(entry, chain, limits[key]), _state(entry)))
+            verdict = (word, entry.text("advice")) if (word := entry.text("verdict")) else None
+            use = _use(entry, chain, limits[key])
+            reports.append(Reported(key[0], use, _state(entry), verdict))
         self._limits = limits
         return reports
 

@@ -125,19 +125,22 @@ class NetconfNodes:
         loop.close()
 
     @contextmanager
-    def locked(self) -> Iterator[None]:
+    def locked(self, names: Collection[str] | None = None) -> Iterator[None]:
         try:
-            self._lock()
+            self._lock(self._among(names))
             yield
         except KeyboardInterrupt:
             self.close()  # Requests may be under way. Ending a session frees its locks.
             raise
         finally:
-            self._all(lambda driver: driver.unlock())
+            self._all(lambda driver: driver.unlock(), self._among(names))
 
-    def _lock(self) -> None:
+    def _among(self, names: Collection[str] | None) -> Collection[str]:
+        return {name: None for name in self.drivers if names is None or name in names}
+
+    def _lock(self, names: Collection[str]) -> None:
         """Ask for all locks at once, but wait for one while holding only those before it."""
-        waiting = [name for name in self._lock_order if name in self.drivers]
+        waiting = [name for name in self._lock_order if name in names]
         deadline, batch = time.monotonic() + self._lock_wait, 1
         while waiting:
             asked = waiting[:batch]
@@ -154,8 +157,10 @@ class NetconfNodes:
             waiting, batch = waiting[first:], 1
             time.sleep(_LOCK_POLL)
 
-    def read(self, chain: str, secrets: bool = False) -> FleetView:
-        return _fleet(chain, self._all(lambda driver: _read(driver, chain, secrets)))
+    def read(
+        self, chain: str, secrets: bool = False, names: Collection[str] | None = None
+    ) -> FleetView:
+        return _fleet(chain, self._all(lambda it: _read(it, chain, secrets), self._among(names)))
 
     def survey(
         self, chain: str | None, secrets: bool = True
@@ -213,4 +218,5 @@ async def _read(driver: Driver, chain: str | None, secrets: bool) -> _Read:
 
 def _fleet(chain: str, read: Collection[_Read]) -> FleetView:
     absent = ChainInfo(chain, exists=False)
-    return FleetView(tuple(replace(node, chain=chains.get(chain, absent)) for node, chains in read))
+    nodes = tuple(replace(node, chain=chains.get(chain, absent)) for node, chains in read)
+    return FleetView(nodes).with_clear_secrets()

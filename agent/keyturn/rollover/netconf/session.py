@@ -16,6 +16,7 @@ from keyturn.netconf.framing import Decoder, FramingError, Skipped, frame
 from keyturn.rollover.errors import NodeError
 from keyturn.rollover.inventory.hosts import Host
 from keyturn.rollover.netconf.names import NETCONF
+from keyturn.rollover.netconf.ssh import Dialler
 
 LARGEST_REPLY = 256 << 20
 _BASE = "urn:ietf:params:netconf:base:"
@@ -141,8 +142,10 @@ class _Channel(asyncssh.SSHClientSession[bytes]):
 class SshSession(Session):
     """On asyncssh, so that a fleet needs no thread for each node."""
 
-    def __init__(self, host: Host, connection: asyncssh.SSHClientConnection) -> None:
-        self.host, self.connection = host, connection
+    def __init__(
+        self, host: Host, connection: asyncssh.SSHClientConnection, dialler: Dialler
+    ) -> None:
+        self.host, self.connection, self.dialler = host, connection, dialler
         self._input = _Channel()
         self._requests = 0
 
