@@ -137,7 +137,7 @@ class Simulation:
         return audit([self.read(CHAIN, secrets=True)], [], max_age, DEFAULT_HORIZON)
 
     @contextmanager
-    def locked(self):
+    def locked(self, names=None):
         yield
 
     def now(self):
@@ -152,7 +152,7 @@ class Simulation:
     def save(self, names):
         pass
 
-    def read(self, chain, secrets=False):
+    def read(self, chain, secrets=False, names=None):
         self.before_request(self)
         names = [name for name in self.fabric.members if name not in self.left_out]
         if down := [f"{name}: unreachable." for name in names if not self.fabric[name]]:

@@ -7,52 +7,35 @@ import typer
 
 from keyturn.cli import times
 from keyturn.cli.fleet_console import Console
-
-_Inventory = Annotated[
-    Path,
-    typer.Option("--inventory", "-i", metavar="FILE", help="An Ansible inventory, YAML or INI."),
-]
-_Limit = Annotated[
-    str | None,
-    typer.Option("--limit", "-l", metavar="PATTERN", help="Only these hosts or groups."),
-]
-_Skip = Annotated[
-    list[str] | None, typer.Option(metavar="HOST", help="Leave out a host that is down.")
-]
-_DryRun = Annotated[
-    bool, typer.Option("--dry-run", help="Print the plan for each node, and change nothing.")
-]
-_Yes = Annotated[bool, typer.Option("--yes", "-y", help="Ask no question.")]
-_Json = Annotated[bool, typer.Option("--json", help="Print a report as JSON.")]
-_SecretFile = Annotated[
-    str | None,
-    typer.Option(metavar="FILE", help="Secrets to use, one a line. - is standard input."),
-]
-_Timeout = Annotated[
-    str, typer.Option(metavar="SPAN", help="How long to wait for the old key to go out of use.")
-]
-_LockWait = Annotated[
-    str, typer.Option(metavar="SPAN", help="How long to wait for a lock that another holds.")
-]
-_Workers = Annotated[
-    int, typer.Option(metavar="N", min=1, max=1024, help="How many nodes to talk to at once.")
-]
+from keyturn.cli.fleet_options import (
+    DryRun,
+    Inventory,
+    Json,
+    Limit,
+    LockWait,
+    SecretFile,
+    Skip,
+    StorePolicy,
+    Timeout,
+    Workers,
+    Yes,
+)
 
 
 def rollover(
-    inventory: _Inventory,
+    inventory: Inventory,
     chain: Annotated[str | None, typer.Option(metavar="NAME", help="The key chain.")] = None,
-    dry_run: _DryRun = False,
+    dry_run: DryRun = False,
     at: Annotated[
         str | None,
         typer.Option(
             metavar="TIME", help="Stage a switch for 2030-01-31T02:00:00Z or +10m, and return."
         ),
     ] = None,
-    yes: _Yes = False,
-    limit: _Limit = None,
-    skip: _Skip = None,
-    secret_file: _SecretFile = None,
+    yes: Yes = False,
+    limit: Limit = None,
+    skip: Skip = None,
+    secret_file: SecretFile = None,
     secret_out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep the new secrets in this file.")
     ] = None,
@@ -83,16 +66,23 @@ def rollover(
     authenticate: Annotated[
         bool, typer.Option("--authenticate", help="Also sign what is still sent unsigned.")
     ] = False,
+    take_over: Annotated[
+        bool, typer.Option("--take-over", help="Go on where a plan for many controllers has begun.")
+    ] = False,
+    show_requests: Annotated[
+        bool, typer.Option("--show-requests", help="Add each request to the plan, secrets masked.")
+    ] = False,
     overlap: Annotated[
         str,
         typer.Option(
             metavar="SPAN", help="The most clock skew, and how long an old key outlasts --at."
         ),
     ] = "300s",
-    timeout: _Timeout = "60s",
-    lock_wait: _LockWait = "5s",
-    workers: _Workers = 32,
-    as_json: _Json = False,
+    policy: StorePolicy = None,
+    timeout: Timeout = "60s",
+    lock_wait: LockWait = "5s",
+    workers: Workers = 32,
+    as_json: Json = False,
 ) -> None:
     """Replace a chain's keys on a whole fleet, and lose no adjacency.
 
@@ -112,6 +102,8 @@ def rollover(
             secret_length=secret_length,
             everything=everything,
             create=create,
+            take_over=take_over,
+            show_requests=show_requests,
             allow_reset=allow_reset,
             at=when,
             overlap=int(margin),
@@ -123,13 +115,14 @@ def rollover(
             timeout=patience,
             confirm=None if yes else console.confirm,
             watcher=console.progress,
+            store=console.policy(policy) if policy else None,
         )
     console.finish(report)
 
 
 def sync(
     hosts: Annotated[list[str], typer.Argument(metavar="HOST...", help="The nodes to update.")],
-    inventory: _Inventory,
+    inventory: Inventory,
     chain: Annotated[
         str | None, typer.Option(metavar="NAME", help="By default, all that most nodes have.")
     ] = None,
@@ -137,15 +130,16 @@ def sync(
         str | None,
         typer.Option("--from", metavar="HOST", help="The node to follow, if the others differ."),
     ] = None,
-    secret_file: _SecretFile = None,
-    dry_run: _DryRun = False,
-    yes: _Yes = False,
-    limit: _Limit = None,
-    skip: _Skip = None,
-    timeout: _Timeout = "60s",
-    lock_wait: _LockWait = "5s",
-    workers: _Workers = 32,
-    as_json: _Json = False,
+    secret_file: SecretFile = None,
+    dry_run: DryRun = False,
+    yes: Yes = False,
+    limit: Limit = None,
+    skip: Skip = None,
+    policy: StorePolicy = None,
+    timeout: Timeout = "60s",
+    lock_wait: LockWait = "5s",
+    workers: Workers = 32,
+    as_json: Json = False,
 ) -> None:
     """Bring a new, replaced or skipped node up to the fleet's key chains.
 
@@ -163,12 +157,13 @@ def sync(
             timeout=patience,
             confirm=console.confirm if console.interactive and not yes else None,
             watcher=console.progress,
+            store=console.policy(policy) if policy else None,
         )
     console.finish(report)
 
 
 def audit(
-    inventory: _Inventory,
+    inventory: Inventory,
     chain: Annotated[
         str | None, typer.Option(metavar="NAME", help="By default, every key chain.")
     ] = None,
@@ -179,10 +174,10 @@ def audit(
     horizon: Annotated[
         str, typer.Option(metavar="DAYS", help="Report a last key that expires within this.")
     ] = "30d",
-    limit: _Limit = None,
-    skip: _Skip = None,
-    workers: _Workers = 32,
-    as_json: _Json = False,
+    limit: Limit = None,
+    skip: Skip = None,
+    workers: Workers = 32,
+    as_json: Json = False,
 ) -> None:
     """Check the schedules, keys and agreement of a fleet.
 

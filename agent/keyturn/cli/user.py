@@ -46,7 +46,7 @@ def list_users(
     yang_dir: _Modules = None,
 ) -> None:
     """Show the users, their groups, and how they log in."""
-    from keyturn.tools.text import table
+    from keyturn_common.tables import table
 
     with _accounts(directory, storage_key, yang_dir) as accounts:
         found = accounts.all()

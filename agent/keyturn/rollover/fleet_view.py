@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -124,6 +124,21 @@ class FleetView:
             if all(not k.send.never and k.send.start > self.now for k in its)
         )
         return sorted(keys, key=lambda key: (key.send.start, key.id))
+
+    def with_clear_secrets(self) -> "FleetView":
+        """A server that shows one secret as another node has it, does not encrypt what it shows."""
+        known = {key.check_value for node in self.nodes for key in node.chain.keys.values()} - {
+            None
+        }
+
+        def resolved(node: NodeView) -> NodeView:
+            keys = node.chain.keys.values()
+            if known.isdisjoint(key.shown_value for key in keys):
+                return node
+            clear = (replace(key, check_value=key.shown_value) for key in keys)
+            return replace(node, chain=node.chain.with_keys(clear))
+
+        return FleetView(tuple(map(resolved, self.nodes)))
 
     def skew(self) -> tuple[float, str, str]:
         """The least that the clocks are sure to differ by, with the slowest and fastest node."""

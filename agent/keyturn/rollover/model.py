@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from keyturn.rollover.netconf.names import with_plan
 from keyturn_datapath import keychain
 from keyturn_datapath.keychain import (
     ALWAYS,
@@ -26,6 +27,7 @@ from keyturn_datapath.keychain import (
     resolve,
     send_schedule,
 )
+from keyturn_datapath.keychain.life import Life
 
 ALGORITHMS = {algorithm.value: algorithm for algorithm in Algorithm}
 #: The algorithms that only keyturn's own module defines.
@@ -53,6 +55,8 @@ class KeyInfo:
     #: In place of `secret`, from a node with aes-key-wrap enabled.
     wrapped: Secret | None = field(default=None, compare=False)
     first_sent: float | None = field(default=None, compare=False)
+    #: The check value of what a server shows, where that may be an encrypted form.
+    shown_value: bytes | None = field(default=None, compare=False)
 
     @property
     def as_key(self) -> Key:
@@ -96,6 +100,12 @@ class ChainInfo:
     def with_keys(self, keys: Iterable[KeyInfo]) -> "ChainInfo":
         changed = {key.id: key for key in keys}
         return replace(self, keys={**self.keys, **changed}, exists=self.exists or bool(changed))
+
+    def marked_by(self, plan: str | None) -> "ChainInfo":
+        return replace(self, description=with_plan(self.description, plan))
+
+    def without_secrets(self) -> "ChainInfo":
+        return self.with_keys(replace(k, secret=None, check_value=None) for k in self.keys.values())
 
     def without(self, ids: Iterable[int]) -> "ChainInfo":
         gone = set(ids)
@@ -147,6 +157,7 @@ class Abilities:
     #: that is not confirmed within this many seconds is undone.
     confirm_timeout: int = 0
     manages_daemons: bool = False
+    has_description: bool = True
     #: What cannot be verified there, as the ends of sentences.
     doubts: tuple[str, ...] = ()
 
@@ -155,6 +166,8 @@ class Reported(NamedTuple):
     consumer: str
     use: keychain.Use
     state: UseState
+    #: The node's own verdict, with its advice. An older node gives none.
+    verdict: tuple[str, str | None] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -221,7 +234,7 @@ class NodeView:
 
     @cached_property
     def all_uses(self) -> list[Use]:
-        uses = [self._use(*each) for each in self.reports]
+        uses = [self._use(each.consumer, each.use, each.state) for each in self.reports]
         heirs = defaultdict(list)
         for use in uses:
             if use.places[1:]:
@@ -289,6 +302,8 @@ class NodeView:
 
     def expressible(self) -> "NodeView":
         """Return this view without what its server has no way to hold."""
+        if not self.abilities.has_description and self.chain.description:
+            return replace(self, chain=replace(self.chain, description="")).expressible()
         if not self.abilities.start_only:
             return self
         keys = (
@@ -296,3 +311,11 @@ class NodeView:
             for key in self.chain.keys.values()
         )
         return replace(self, chain=self.chain.with_keys(keys))
+
+
+@dataclass(frozen=True)
+class KeyHistory:
+    """No key that a node sent after `since` is missing."""
+
+    since: float
+    lives: tuple[Life, ...]

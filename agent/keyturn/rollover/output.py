@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict
 
+from lxml import etree
+
 from keyturn.rollover.auditing.findings import Audit, Finding
 from keyturn.rollover.errors import listed
 from keyturn.rollover.planning.plan import Change, Plan
@@ -23,6 +25,11 @@ def plan_lines(plan: Plan) -> Iterator[str]:
         for change in changes:
             for number, action in enumerate(change.actions):
                 yield f"  {'' if number else change.phase:<{_PHASE_WIDTH}}{action}"
+            for request in change.requests:
+                text = etree.tostring(
+                    etree.fromstring(request), encoding="unicode", pretty_print=True
+                )
+                yield from (f"    {line}" for line in text.splitlines())
     yield f"Plan: {'; then '.join(plan.summary)}."
 
 
@@ -50,20 +57,24 @@ def report_json(report: Report) -> dict[str, object]:
         "exit_code": report.outcome.exit_code,
         "summary": plan.summary if plan else (),
         "keys": [asdict(key) for key in report.keys],
-        "plan": [asdict(change) for change in plan.changes] if plan else (),
-        "applied": [asdict(change) for change in report.applied],
+        "plan": list(map(_change_json, plan.changes)) if plan else (),
+        "applied": list(map(_change_json, report.applied)),
         "errors": report.errors,
         "notes": report.notes,
         "seconds": report.seconds,
     }
 
 
+def finding_lines(finding: Finding) -> Iterator[str]:
+    chain = f", key chain {finding.chain}" if finding.chain else ""
+    yield f"{finding.kind}: {listed(finding.nodes)}{chain}"
+    yield f"  {finding.text}"
+    yield f"  {finding.advice}"
+
+
 def audit_lines(audit: Audit) -> Iterator[str]:
     for finding in audit.findings:
-        chain = f", key chain {finding.chain}" if finding.chain else ""
-        yield f"{finding.kind}: {listed(finding.nodes)}{chain}"
-        yield f"  {finding.text}"
-        yield f"  {finding.advice}"
+        yield from finding_lines(finding)
     yield from (f"Note: {note}" for note in audit.notes)
     count = len(audit.findings)
     clear = "No findings in what could be checked" if audit.notes else "No findings"
@@ -72,10 +83,19 @@ def audit_lines(audit: Audit) -> Iterator[str]:
 
 
 def audit_json(audit: Audit) -> dict[str, object]:
-    findings = [_finding_json(each) for each in audit.findings]
+    findings = [finding_json(each) for each in audit.findings]
     return {"ok": audit.ok} | asdict(audit) | {"findings": findings}
 
 
-def _finding_json(finding: Finding) -> dict[str, object]:
+def finding_json(finding: Finding) -> dict[str, object]:
     times = {"start": finding.start, "end": finding.end}
     return asdict(finding) | {n: None if t is None else format_time(t) for n, t in times.items()}
+
+
+def _change_json(change: Change) -> dict[str, object]:
+    members: dict[str, object] = {
+        "node": change.node,
+        "phase": change.phase,
+        "actions": change.actions,
+    }
+    return members | ({"requests": change.requests} if change.requests else {})

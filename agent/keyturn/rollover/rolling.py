@@ -1,14 +1,16 @@
 """A whole rollover: check, ask, lock, plan, and carry the jobs out."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from keyturn.rollover.errors import FleetError
 from keyturn.rollover.fleet_view import FleetView
+from keyturn.rollover.planning import checks
 from keyturn.rollover.planning.choice import check_request
 from keyturn.rollover.planning.job import Job, Kind, Request
-from keyturn.rollover.planning.phases import Phase
+from keyturn.rollover.planning.phases import Edit, Phase
 from keyturn.rollover.planning.plan import Plan, exposed_by, plan_rollover
 from keyturn.rollover.planning.steps import steps_of
 from keyturn.rollover.report import NewKey, Outcome
@@ -19,6 +21,8 @@ from keyturn.rollover.stores.store import SecretStore, StoredKey
 
 #: How long neighbors may take to notice that a node has died, beyond their hold time.
 _FADING = 2.0
+SKIP_ADVICE = "To go on without a node that is down, give --skip HOST."
+
 Planning = Callable[[FleetView], tuple[list[Job], Plan]]
 
 
@@ -101,12 +105,25 @@ def revoke(run: Run, fleets: Sequence[FleetView], request: Request, options: Opt
         still = (f"Then run: --chain {each.chain} --revoke {each.revoke}" for each in others)
         roll(run, request, options)
         raise FleetError(*error.reasons, *still) from None
+    with _added_to(run):
+        return roll(run, request, options)
+
+
+@contextmanager
+def _added_to(run: Run) -> Iterator[None]:
+    """Have a run's report tell of further work beside what it has done."""
     plan, keys = run.plan, run.keys
-    outcome = roll(run, request, options)
-    assert plan is not None and run.plan is not None
-    last, run.keys = run.plan, keys + run.keys
-    run.plan = Plan(plan.summary + last.summary, plan.changes + last.changes, last.notes)
-    return outcome
+    try:
+        yield
+    finally:
+        if plan and (last := run.plan) and last is not plan:
+            run.plan = Plan(plan.summary + last.summary, plan.changes + last.changes, last.notes)
+            run.keys = keys + run.keys
+
+
+def carry_on(run: Run, chain: str, planning: Planning, options: Options) -> None:
+    with _added_to(run):
+        carry_out(run, chain, planning, options)
 
 
 def _wait_for_the_dead(run: Run, chain: str) -> None:
@@ -141,7 +158,7 @@ def carry_out(run: Run, chain: str, planning: Planning, options: Options) -> lis
             return agreed
         if agreed and options.confirm and not options.confirm(shown):
             raise FleetError("The plan was not confirmed.")
-    with run.nodes.locked():
+    with run.nodes.locked(run.members):
         fleet = run.read(chain, secrets=options.secret_out is not None)
         jobs, made = plan(fleet)
         if agreed is not None and agreed != jobs:
@@ -173,6 +190,9 @@ def _do(run: Run, jobs: list[Job], fleet: FleetView, options: Options) -> None:
         run.nodes.save([node.name for node in fleet.nodes])
     out = SecretOut(options.secret_out) if options.secret_out else None
     _keep_secrets(run, out, options.store, _making(jobs), fleet)
+    if any(checks.planned_elsewhere(fleet)):  # From here on, that plan's steps are refused.
+        unmark = Edit(Phase.CHECK, lambda _: lambda n: replace(n, chain=n.chain.marked_by(None)))
+        fleet = run.perform([unmark], fleet)
     for job in jobs:
         fleet = run.perform(steps_of(job), fleet)
     if out:

@@ -39,9 +39,11 @@ class Interrupted(KeyboardInterrupt):
 class Nodes(Protocol):
     """The nodes of a run. A method that does not return errors raises FleetError."""
 
-    def locked(self) -> AbstractContextManager[None]: ...
+    def locked(self, names: Collection[str] | None = None) -> AbstractContextManager[None]: ...
 
-    def read(self, chain: str, secrets: bool = False) -> FleetView: ...
+    def read(
+        self, chain: str, secrets: bool = False, names: Collection[str] | None = None
+    ) -> FleetView: ...
 
     def rehearse(self, edits: Edits) -> None:
         """Have the nodes that can do so test edits without making them."""
@@ -85,14 +87,11 @@ class Run:
     notes: list[str] = field(default_factory=list)
     #: If set, the other nodes are no part of the work in hand.
     members: Collection[str] | None = None
-    _applied: list[Change] = field(default_factory=list)
-    _touched: bool = False
+    _applied: list[Change] = field(default_factory=list, init=False)
+    _touched: bool = field(default=False, init=False)
 
     def read(self, chain: str, secrets: bool = False) -> FleetView:
-        fleet, members = self.nodes.read(chain, secrets), self.members
-        if members is None:
-            return fleet
-        return FleetView(tuple(node for node in fleet.nodes if node.name in members))
+        return self.nodes.read(chain, secrets, self.members)
 
     def tell(self, phase: Phase, node: str | None, text: str) -> None:
         if self.watcher:

@@ -93,10 +93,11 @@ def kept_secrets(file: Path) -> list[Secret]:
         lines = re.split(r"\r\n?|\n", decode(read_bytes(file, _LARGEST_FILE), file))
     except UnreadableFile as error:
         raise FleetError(f"{error}.") from None
-    found = []
-    for line in filter(str.strip, lines):
-        try:
-            found.append(_secret(line, ""))
-        except FleetError:
-            found.append(Secret(line.encode()))
-    return found
+    return [from_line(line) for line in lines if line.strip()]
+
+
+def from_line(line: str) -> Secret:
+    try:
+        return _secret(line, "")
+    except FleetError:
+        return Secret(line.encode())

@@ -80,6 +80,7 @@ def _plan(run: Run, request: SyncRequest) -> tuple[Plan, dict[str, list[Step]]]:
     changes: list[Change] = []
     for chain in request.chains:
         fleet = run.nodes.read(chain, secrets=True)
+        refuse_if(checks.planned_elsewhere(fleet))
         behind = [node for node in fleet.nodes if node.name in request.hosts]
         others = FleetView(tuple(node for node in fleet.nodes if node.name not in request.hosts))
         if not any(node.chain.exists for node in others.nodes):

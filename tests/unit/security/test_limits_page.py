@@ -65,7 +65,7 @@ IN_THE_CODE = {
     "Files": [
         *(audit.LARGEST_FILE, len(audit.FILE_NAMES), audit.MOST_PATHS),
         *constants("keyturn.admin.backup", "LARGEST"),
-        *constants("keyturn.lab.document", "_MAX_BYTES", "_MAX_DEPTH", "_MAX_VALUES"),
+        *constants("keyturn_common.yaml_document", "_MAX_BYTES", "_MAX_DEPTH", "_MAX_VALUES"),
         *constants("keyturn.rollover.inventory.text", "_LARGEST"),
         *constants("keyturn.rollover.inventory.groups", "MOST_HOSTS"),
     ],

@@ -12,6 +12,7 @@ from keyturn.bindings.keychain.notes import Notes
 from keyturn.bindings.keychain.uses import Uses
 from keyturn.datastore.commit import Cause, Commit
 from keyturn_datapath.keychain import Key
+from keyturn_datapath.keychain.life import Life
 
 MOST_SENT, MOST_UNSENT = 10_000, 1_000
 """Removed keys that are remembered. Those that were never sent cannot push the others out."""
@@ -20,23 +21,6 @@ _SINCE, _ADDED, _LEFT = "key-history/since", "key-history/added/", "key-history/
 _REMOVED = {True: "key-history/sent/", False: "key-history/unsent/"}
 
 NoteChanges = dict[str, str | None]
-
-
-class Life(NamedTuple):
-    """Stored as a JSON array, so a new field goes last and has a default."""
-
-    chain: str
-    key_id: int
-    algorithm: str
-    check_value: str | None
-    created: float | None
-    created_by: str | None
-    first_sent: float | None
-    #: None while it is being sent.
-    last_sent: float | None
-    removed: float | None = None
-    removed_by: str | None = None
-    reason: str | None = None
 
 
 class _Addition(NamedTuple):

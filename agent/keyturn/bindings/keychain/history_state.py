@@ -4,11 +4,12 @@ from collections import defaultdict
 from typing import Any
 
 from keyturn.bindings.keychain.config import Chains
-from keyturn.bindings.keychain.history import History, Life
+from keyturn.bindings.keychain.history import History
 from keyturn.bindings.keychain.notes import Notes
 from keyturn.bindings.keychain.uses import Uses
 from keyturn.bindings.values import timestamp
 from keyturn.engine.view import Cursor
+from keyturn_datapath.keychain.life import Life
 
 TOP = "keyturn-key-chain:key-history"
 

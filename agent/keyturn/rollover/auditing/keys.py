@@ -55,8 +55,9 @@ def _consequence(fleet: FleetView, node: NodeView, period: SendPeriod) -> str:
 
 def key_since(node: NodeView, key: KeyInfo) -> float | None:
     """The earliest sign of a key. A rollover dates even one that lifetimes never choose."""
-    signs = (finite(key.send.start) or None, key.first_sent, node.chain.last_modified)
-    return min((time for time in signs if time is not None), default=None)
+    start = finite(key.send.start) or None
+    signs = [t for t in (start, key.first_sent) if t is not None and t <= node.clock.reading]
+    return min(signs, default=node.chain.last_modified)
 
 
 def in_use_since(fleet: FleetView) -> tuple[dict[int, float], dict[int, list[str]]]:

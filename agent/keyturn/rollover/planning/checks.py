@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from math import ceil
 
 from keyturn.platforms.words import peer_title
 from keyturn.rollover.errors import listed
 from keyturn.rollover.fleet_view import FleetView
 from keyturn.rollover.model import OWN_ALGORITHMS, KeyInfo, NodeView, Use
+from keyturn.rollover.netconf.names import split_plan
 from keyturn.rollover.planning import selections
 from keyturn.rollover.planning.job import Job, Kind
 from keyturn_datapath.keychain import NEVER, Limits
@@ -26,6 +28,17 @@ def skew(fleet: FleetView, overlap: int) -> Iterator[str]:
         yield (
             f"{fast}: its clock is {apart:.0f} s ahead of the clock of {slow}, a skew beyond the "
             f"overlap of {overlap} s. Set the clocks, or give a longer --overlap."
+        )
+
+
+def planned_elsewhere(fleet: FleetView) -> Iterator[str]:
+    marks = {
+        node.name: mark for node in fleet.nodes if (mark := split_plan(node.chain.description)[1])
+    }
+    if marks:
+        yield (
+            f"{listed(marks)}: plan {min(marks.values())} is rolling {fleet.chain_name!r}, "
+            "perhaps from other controllers. Finish that plan, or give --take-over."
         )
 
 
@@ -123,6 +136,7 @@ def disagreements(fleet: FleetView, unfinished: Job | None, ignored: Collection[
 
 
 def inabilities(fleet: FleetView, job: Job) -> Iterator[str]:
+    needed = ceil(fleet.skew()[0]) + 1
     for node in fleet.nodes if job.kind is Kind.ROLL else ():
         if not node.abilities.independent_lifetimes:
             yield (
@@ -131,6 +145,16 @@ def inabilities(fleet: FleetView, job: Job) -> Iterator[str]:
             )
         if node.abilities.native:
             continue
+        if (
+            node.abilities.confirm_timeout
+            and node.chain.keys
+            and not job.allow_reset
+            and node.chain.accept_tolerance < needed
+        ):
+            yield (
+                f"{node.name}: it accepts two keys only within the chain's tolerance, which "
+                f"must be at least {needed} s for these clocks. Raise it, or give --allow-reset."
+            )
         if node.abilities.wraps_keys:
             yield (
                 f"{node.name}: aes-key-wrap is enabled, and only a keyturn node wraps a secret "

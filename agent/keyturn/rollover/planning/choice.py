@@ -124,7 +124,10 @@ def resume(fleet: FleetView, job: Job, request: Request, restage: bool) -> tuple
     if request.abort:
         return replace(job, kind=Kind.WITHDRAW), False
     outdated = not fleet.sent >= job.successors.keys() - {0}
-    if incomplete or outdated or restage or not _satisfies(fleet, job, request):
+    # A router that hides its secrets cannot show that the staged one is still what was written.
+    hiding = (node.chain.keys for node in fleet.nodes if node.abilities.limits)
+    is_unproven = any(not its[i].check_value for its in hiding for i in its.keys() & job.replaces)
+    if incomplete or outdated or is_unproven or restage or not _satisfies(fleet, job, request):
         return replace(job, kind=Kind.WITHDRAW), True
     job = replace(job, at=request.at, canary=request.canary)
     refuse_if(_not_schedulable(fleet, job))
@@ -256,3 +259,12 @@ def superseded(fleet: FleetView) -> set[int]:
             if key.send.never or key.revoked or key.accept.end < inf or not is_past:
                 found.discard(key.id)
     return found
+
+
+def naming_keys(fleet: FleetView) -> list[str]:
+    """The nodes on which something signs with a key that lifetimes do not choose."""
+    return [
+        node.name
+        for node in fleet.nodes
+        if any(use.signs and isinstance(use.selection.active_key, int) for use in node.uses)
+    ]

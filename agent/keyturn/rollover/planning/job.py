@@ -1,14 +1,17 @@
 """What an operator asks for, and the pieces of work that it comes down to."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from keyturn.rollover.model import KeyInfo
+from keyturn.rollover.model import KeyInfo, NodeView
 from keyturn_datapath.keychain import Secret, format_time
 
 DEFAULT_OVERLAP = 300
 DEFAULT_ALGORITHM = "hmac-sha-256"
+
+Preview = Callable[[NodeView, NodeView, bool], Sequence[str]]
+"""From a node, the same after an edit, and whether that is to be confirmed, to its requests."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +45,9 @@ class Request:
     canary: frozenset[str] = frozenset()
     #: Also replace the keys that are staged or scheduled, and delete those that nobody sends.
     everything: bool = False
+    #: Go on although a plan for several controllers has marked the chain.
+    take_over: bool = False
+    preview: Preview | None = None
 
 
 class Kind(StrEnum):
@@ -66,6 +72,8 @@ class Job:
     canary: frozenset[str] = frozenset()
     #: With `at`: the markers go at once, which leaves the key an ordinary scheduled one.
     settles: bool = False
+    #: The send start, and the new keys that get it, where a slice of the fleet could not tell.
+    timing: tuple[float, frozenset[int]] | None = None
 
     @property
     def successors(self) -> dict[int, int]:

@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 from keyturn.rollover.errors import FleetError, refuse_if
 from keyturn.rollover.fleet_view import FleetView
 from keyturn.rollover.model import ALGORITHMS, SHORTEST_SECRET, KeyInfo
 from keyturn.rollover.planning import checks, choice, resets
-from keyturn.rollover.planning.job import DEFAULT_ALGORITHM, Job, Kind, Request
+from keyturn.rollover.planning.job import DEFAULT_ALGORITHM, Job, Kind, Preview, Request
 from keyturn.rollover.planning.new_keys import MakeSecret
 from keyturn.rollover.planning.phases import Edit, Later, Phase, Step, Trial
 from keyturn.rollover.planning.steps import steps_of
@@ -21,6 +22,8 @@ class Change:
     node: str
     phase: Phase
     actions: tuple[str, ...]
+    #: The NETCONF requests with their secrets masked, if a dry run was asked for them.
+    requests: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +49,7 @@ class Planner:
         self.jobs: list[Job] = []
         self._changes: list[Change] = []
         self._leaving = leaving
+        refuse_if(() if request.take_over else checks.planned_elsewhere(fleet))
         refuse_if(checks.duplicates(fleet))
         refuse_if(checks.skew(fleet, request.overlap))
         self.check_agreement()
@@ -60,7 +64,7 @@ class Planner:
         refuse_if([*left_behind, *checks.inabilities(fleet, job), *resets.refusals(fleet, job)])
         self.notes += _on_secrets(fleet, job)
         self.jobs.append(job)
-        self.fleet = forecast(fleet, steps_of(job), self._changes)
+        self.fleet = forecast(fleet, steps_of(job), self._changes, self.request.preview)
 
     def roll(self, olds: Sequence[int] = (), avoided: Collection[int] = ()) -> None:
         self.add(choice.begin(self.fleet, self.request, self._make_secret, olds, avoided))
@@ -75,12 +79,21 @@ class Planner:
         if present := self.fleet.key_ids.intersection(ids):
             self.add(Job(Kind.REMOVE, {key_id: key_id for key_id in sorted(present)}))
 
-    def withdraw_scheduled(self) -> None:
-        """The last goes first, so that the one before it can be left with no end."""
+    def _scheduled(self) -> list[tuple[int, int]]:
+        """Each scheduled key with the one before it, or with itself if there is none."""
         current = next(iter(self.fleet.timed_keys), None)
         ids = [key.id for key in self.fleet.scheduled()]
-        for new, old in reversed(list(zip(ids, [current, *ids], strict=False))):
-            self.add(Job(Kind.WITHDRAW, {new: new if old is None else old}))
+        pairs = zip(ids, [current, *ids], strict=False)
+        return [(new, new if old is None else old) for new, old in pairs]
+
+    def withdraw_scheduled(self, after: int | None = None) -> None:
+        """The last goes first, so that the one before it can be left with no end."""
+        for new, old in takewhile(lambda pair: pair[0] != after, reversed(self._scheduled())):
+            self.add(Job(Kind.WITHDRAW, {new: old}))
+
+    def reschedule(self, key_id: int, at: float) -> None:
+        replaces = {key_id: dict(self._scheduled())[key_id]}
+        self.add(Job(Kind.FINISH, replaces, at=at, overlap=self.request.overlap, settles=True))
 
     def plan(self, idle: str) -> tuple[list[Job], Plan]:
         notes = dict.fromkeys([*self.notes, *choice.left_unsigned(self.fleet)])
@@ -166,20 +179,22 @@ def _on_secrets(fleet: FleetView, job: Job) -> Iterator[str]:
         yield "Several new keys share a secret. Give one secret a line to keep them apart."
 
 
-def forecast(fleet: FleetView, steps: Sequence[Step], changes: list[Change]) -> FleetView:
+def forecast(
+    fleet: FleetView, steps: Sequence[Step], changes: list[Change], preview: Preview | None = None
+) -> FleetView:
     """Return the fleet as the steps leave it, and add what they do to `changes`."""
     for step in steps:
         if isinstance(step, Edit):
             if wanted := step.wanted(fleet):
-                changed = (node for node in fleet.nodes if node.name in wanted)
-                changes += [
-                    Change(n.name, step.phase, describe(n, wanted[n.name])) for n in changed
-                ]
+                for old in (node for node in fleet.nodes if node.name in wanted):
+                    new = wanted[old.name]
+                    requests = tuple(preview(old, new, step.confirmed)) if preview else ()
+                    changes.append(Change(old.name, step.phase, describe(old, new), requests))
                 fleet = FleetView(tuple(wanted.get(node.name, node) for node in fleet.nodes))
         elif isinstance(step, Later):
-            fleet = forecast(fleet, step.steps(fleet), changes)
+            fleet = forecast(fleet, step.steps(fleet), changes, preview)
         elif isinstance(step, Trial):
-            fleet = forecast(fleet, step.steps, changes)
+            fleet = forecast(fleet, step.steps, changes, preview)
         elif step.phase is Phase.VERIFY_SWITCHED and fleet.lead:
             then = fleet.now + fleet.lead + 1
             fleet = FleetView(

@@ -154,7 +154,8 @@ def _timed(job: Job, fleet: FleetView) -> set[int]:
     return {
         new
         for new, old in job.replaces.items()
-        if not fleet.timed_keys
+        if job.settles
+        or not fleet.timed_keys
         or fleet.timed_keys & {old, new, None}
         or any(not key.send.never for key in fleet.copies(new))
     }
@@ -169,6 +170,8 @@ def _start(job: Job, fleet: FleetView) -> float:
     if fleet.lead:
         start = ceil(fleet.now + fleet.lead)
     for node in fleet.nodes if fleet.timed_keys else ():
+        if node.abilities.start_only:  # Where only a later start ends the old key.
+            start = max([start, *(key.send.start + 1 for key in _old_keys(job, node))])
         for key in node.chain.keys.values():
             bystander = key.id not in job.replaces and key.id not in job.successors
             if bystander and key.send.start <= node.clock.reading and start < key.send.end:
@@ -177,8 +180,12 @@ def _start(job: Job, fleet: FleetView) -> float:
     return min([start, *(send.start for send in given if not send.never)])
 
 
+def timing(job: Job, fleet: FleetView) -> tuple[float, frozenset[int]]:
+    return _start(job, fleet), frozenset(_timed(job, fleet))
+
+
 def _switch(job: Job, fleet: FleetView) -> Rewrite:
-    timed, start = _timed(job, fleet), _start(job, fleet)
+    start, timed = job.timing or timing(job, fleet)
     only_key = len(fleet.key_ids) == 1
 
     def ended(key: KeyInfo) -> KeyInfo:
@@ -262,6 +269,8 @@ def _unschedule(job: Job, fleet: FleetView) -> Rewrite:
     }
 
     def rewrite(node: NodeView) -> NodeView:
+        # Such a server may have a place for the marker only while the key is not to be sent.
+        node = _marked(job, node) if node.abilities.start_only else node
         staged = (key for key in _new_keys(job, node) if key.replaces is not None)
         keys = [replace(key, send=Lifetime(key.send.start, key.send.start)) for key in staged]
         old = (key for key in _old_keys(job, node) if key.id in scheduled)
