@@ -18,7 +18,7 @@ from keyturn_datapath.rift.prefix import Prefix
 from keyturn_datapath.rift.refusal import InNode, Refusal, RefusalKind
 from keyturn_datapath.rift.routing import Route
 
-#: For how many seconds the routes of a crashed run stay: as long as neighbors still send to it.
+#: The least time for which a crashed run's routes stay: as long as neighbors still send to it.
 _GRACE = 3.0
 _FIRST_RETRY, _LAST_RETRY = 0.25, 30.0
 #: An abstract socket's name belongs to one network namespace, and is freed by a crash.
@@ -33,6 +33,8 @@ class Installer:
         self._thread: threading.Thread | None = None
         self._lock = threading.Lock()
         self._bell = -1
+        self._written: Mapping[Prefix, Route] | None = None
+        self._keeps_inherited = False
 
     def check(self) -> None:
         """Raise a `Refusal` if this process could not install routes."""
@@ -65,6 +67,17 @@ class Installer:
                 self._thread = threading.Thread(target=self._run, name="kernel", daemon=True)
                 self._thread.start()
 
+    @property
+    def is_busy(self) -> bool:
+        return self._routes is not None and self._written is not self._routes
+
+    def keep_inherited(self, keeps: bool) -> None:
+        """Leave the routes of an earlier run in the kernel, while the right ones are not known."""
+        with self._lock:
+            self._keeps_inherited = keeps
+            if self._thread is not None:
+                os.eventfd_write(self._bell, 1)
+
     def close(self) -> None:
         """Remove the routes, and wait until they are gone."""
         self.update(None)
@@ -95,7 +108,9 @@ class Installer:
         grace_ends, retry = time.monotonic() + _GRACE, _FIRST_RETRY
         while (routes := self._routes) is not None:
             grace = grace_ends - time.monotonic()
-            done = mirror.reconcile(routes, grace > 0, partial(self._outdated, routes))
+            keeps = grace > 0 or self._keeps_inherited
+            done = mirror.reconcile(routes, keeps, partial(self._outdated, routes))
+            self._written = routes
             retry = _FIRST_RETRY if done else min(retry * 2, _LAST_RETRY)
             waits = ([] if done else [retry]) + ([grace] if grace > 0 else [])
             while self._wait([notices.socket], min(waits, default=None)) and not mirror.stirred():

@@ -6,7 +6,7 @@ from math import inf
 from typing import NamedTuple
 
 from keyturn_datapath.rift import counters as c
-from keyturn_datapath.rift.adjacency import Identity
+from keyturn_datapath.rift.adjacency import HOLD_TIME, Identity
 from keyturn_datapath.rift.authentication import Accepted, Rejected, verify
 from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.codec import DecodeError, decode
@@ -37,6 +37,8 @@ class Shared:
 
     identity: Identity
     origin_keys: KeysInForce = NO_KEYS
+    #: What LIEs advertise.
+    hold_time: int = HOLD_TIME
     datagrams: list[Datagram] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
 
@@ -54,8 +56,8 @@ class Channel:
         self.faults = Faults(shared.identity.system_id, name, self.explain, shared.emit)
         self.origin_refused_at = -inf
         self._shared = shared
-        self._sent_numbers: dict[tuple[int, str], int] = {}
-        self._received_numbers: dict[tuple[int, str], int] = {}
+        self.sent_numbers: dict[tuple[int, str], int] = {}
+        self.received_numbers: dict[tuple[int, str], int] = {}
         self._last_lie: tuple[bytes, Packet] | None = None
 
     def send(
@@ -74,7 +76,7 @@ class Channel:
         if signer is None:
             return None
         stream = (6 if ":" in addresses[0] else 4, kind)
-        number = self._sent_numbers[stream] = successor(self._sent_numbers.get(stream, 0))
+        number = self.sent_numbers[stream] = successor(self.sent_numbers.get(stream, 0))
         nonce = self.nonces.for_sending(now.monotonic)
         data = seal(body, signer.id, signer.fingerprint, number, nonce, reflected, lifetime)
         for address in addresses:
@@ -119,7 +121,7 @@ class Channel:
 
     def forget_numbers(self) -> None:
         """A new neighbor's first packets are not out of order."""
-        self._received_numbers.clear()
+        self.received_numbers.clear()
 
     def _decode(self, payload: bytes) -> Packet:
         # A neighbor at rest sends the same LIE every second.
@@ -144,10 +146,10 @@ class Channel:
 
         stream = (6 if ":" in source else 4, content.kind)
         counters[c.RECEIVED[stream]].add(size, now)
-        number, previous = accepted.packet_nr, self._received_numbers.get(stream)
+        number, previous = accepted.packet_nr, self.received_numbers.get(stream)
         if number and previous and number != successor(previous):
             counters[c.MISORDERED[stream]].add(size, now)
-        self._received_numbers[stream] = number
+        self.received_numbers[stream] = number
         if log.isEnabledFor(DEBUG):
             tie = content.tie.header if content.tie else None
             node = self._shared.identity.system_id

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from keyturn_common.text import printable
 from keyturn_datapath.rift import counters
-from keyturn_datapath.rift.adjacency import HOLD_TIME, Adjacency, LieEvent, Peer, Transition
+from keyturn_datapath.rift.adjacency import Adjacency, LieEvent, Peer, Transition
 from keyturn_datapath.rift.authentication import Accepted
 from keyturn_datapath.rift.channel import NO_KEYS, Channel, Shared
 from keyturn_datapath.rift.clock import Now
@@ -104,7 +104,7 @@ class Link:
         self.peer_key_id = 0
         self._shared = shared
         self._on_transition = on_transition
-        self._up_since: float | None = None
+        self.up_since: float | None = None
         self._heard_at = float("-inf")
         self._heard_wall: float | None = None
         self._objection: str | None = None
@@ -135,6 +135,12 @@ class Link:
         if fault is None:
             self.adjacency.fire(LieEvent.LINK_UP, now)
 
+    def resume(self, state: LinkState, peer: Peer, deadline: float, heard_at: float) -> None:
+        """Go on with an adjacency that an earlier program had."""
+        self.adjacency.state, self.adjacency.peer, self.adjacency.deadline = state, peer, deadline
+        self.channel.nonces.zero_allowed = state is not LinkState.THREE_WAY
+        self._heard_wall = heard_at
+
     def stop(self, reason: str, now: Now, say_so: bool = True) -> None:
         if say_so and self.adjacency.peer is not None:
             # No node accepts a LIE without a level, so the neighbor need not wait out its hold
@@ -160,7 +166,8 @@ class Link:
             return
         identity, peer = self._shared.identity, self.adjacency.peer
         neighbor = Neighbor(peer.system_id, peer.lie.local_id) if peer else None
-        inputs = (identity, self.config, self.device, neighbor, not_an_offer, flood_repeater)
+        flags = not_an_offer, flood_repeater, self._shared.hold_time
+        inputs = (identity, self.config, self.device, neighbor, flags)
         if inputs != self._encoded[0]:
             payload = self._encode_lie(identity.level, neighbor, not_an_offer, flood_repeater)
             self._encoded = (inputs, payload)
@@ -200,7 +207,7 @@ class Link:
             pod=0,
             node_capabilities=NodeCapabilities(0, True, identity.hierarchy),
             link_capabilities=LinkCapabilities(bfd=False, ipv4_forwarding_capable=True),
-            holdtime=HOLD_TIME,
+            holdtime=self._shared.hold_time,
             not_a_ztp_offer=not_an_offer,
             you_are_flood_repeater=repeater,
             fabric_id=DEFAULT_FABRIC_ID,
@@ -219,7 +226,7 @@ class Link:
         nonces, old, new = self.channel.nonces, transition.old, transition.new
         nonces.increase(now.monotonic)
         nonces.zero_allowed = new is not LinkState.THREE_WAY
-        self._up_since = now.wall if new is LinkState.THREE_WAY else None
+        self.up_since = now.wall if new is LinkState.THREE_WAY else None
         if old is LinkState.THREE_WAY:
             self.flaps += 1
         if self.adjacency.peer is None:
@@ -268,7 +275,7 @@ class Link:
         if peer is not None:
             name, address = peer.lie.name and printable(peer.lie.name[:255]), self._address(peer)
             neighbor = NeighborState(
-                peer.system_id, name, peer.level, address, self.peer_key_id, self._up_since
+                peer.system_id, name, peer.level, address, self.peer_key_id, self.up_since
             )
         increase = now.wall + max(0.0, nonces.increase_at - now.monotonic)
         return InterfaceState(

@@ -1,7 +1,7 @@
 """A RIFT node. Feed it commits, datagrams and device changes, then call `advance`."""
 
 from collections.abc import Mapping
-from itertools import count
+from dataclasses import replace
 from math import inf
 from random import Random
 
@@ -18,7 +18,7 @@ from keyturn_datapath.rift.advertisement import node_element
 from keyturn_datapath.rift.authentication import Accepted
 from keyturn_datapath.rift.channel import Datagram, Shared
 from keyturn_datapath.rift.clock import Now
-from keyturn_datapath.rift.config import LevelFlag, NodeConfig, Purpose
+from keyturn_datapath.rift.config import InterfaceConfig, LevelFlag, NodeConfig, Purpose
 from keyturn_datapath.rift.database import Database
 from keyturn_datapath.rift.events import Event
 from keyturn_datapath.rift.flooding import Flooder, Unusable
@@ -70,12 +70,13 @@ class RiftNode:
         self.database = Database() if database is None else database
         #: The counters of interfaces that are gone, so that the node's totals never fall.
         self.past_counters = counters.Counters()
-        self._originator = Originator(self.shared, self.database, random)
-        self.flooder = Flooder(self.shared, self.database, self._originator)
+        self.originator = Originator(self.shared, self.database, random)
+        self.flooder = Flooder(self.shared, self.database, self.originator)
         self.routing = Planner(self.database, random.getrandbits(64))
         self._random = random
-        self._link_ids = count(1)
-        self._ztp = ZeroTouch()
+        self.last_link_id = 0
+        self._is_avoided = False
+        self.ztp = ZeroTouch()
         self._hat: int | None = None
         self._lies_due: dict[Link, None] = {}
         self._tick_at = self._node_tie_at = -inf
@@ -99,16 +100,44 @@ class RiftNode:
             device, known = devices.get(name, Device()), self.links.get(name)
             if known is None:
                 nonces = Nonces(self._random.randint(1, 0xFFFF), now.monotonic)
-                link = Link(interface, next(self._link_ids), self.shared, nonces, self._transition)
-                self.links[name] = link
-                link.configure(interface, device, now)
+                self.last_link_id += 1
+                self.add_link(interface, self.last_link_id, nonces).configure(
+                    interface, device, now
+                )
             elif (known.config, known.device) != (interface, device):
                 known.configure(interface, device, now)
                 self._topology_changed()
         self.key_ring.load(config.chains)
         self._select_keys(now)
-        self._update_identity(now)
-        self._originator.advertise_prefixes(Direction.NORTH, TieType.PREFIX, config.prefixes)
+        self.update_identity(now)
+        self.originator.advertise_prefixes(Direction.NORTH, TieType.PREFIX, config.prefixes)
+
+    def add_link(self, interface: InterfaceConfig, local_id: int, nonces: Nonces) -> Link:
+        link = Link(interface, local_id, self.shared, nonces, self._transition)
+        self.links[interface.name] = link
+        return link
+
+    def resume_links(self, now: Now) -> None:
+        """Take up the adjacencies that were put into the links from outside."""
+        for link in self.links.values():
+            if link.three_way:
+                self._note_neighbors(link, now)
+        self._next_expiry = -inf
+
+    def hold_for(self, seconds: int, now: Now) -> None:
+        """Ask the neighbors, at once, to wait this long for each next LIE."""
+        self.shared.hold_time = seconds
+        self._lies_due.update(dict.fromkeys(self.links.values()))
+        self.send_lies(now)
+
+    def avoid(self, is_avoided: bool) -> None:
+        """Turn traffic away or take it again, whatever is configured. A leaf has no choice."""
+        self._is_avoided = is_avoided
+        self._topology_changed()
+
+    @property
+    def _overload(self) -> bool:
+        return self.config.overload or (self._is_avoided and bool(self.shared.identity.level))
 
     def set_device(self, interface: str, device: Device, now: Now) -> None:
         link = self.links[interface]
@@ -160,7 +189,7 @@ class RiftNode:
             self._next_expiry = min(
                 (k.adjacency.deadline for k in self.links.values()), default=inf
             )
-        if self._offers_changed or clock >= self._ztp.deadline:
+        if self._offers_changed or clock >= self.ztp.deadline:
             self._derive_level(now)
         if clock >= self.routing.deadline:
             self._route(clock)
@@ -168,16 +197,16 @@ class RiftNode:
         if self._node_tie_stale and clock >= self._node_tie_at:
             self._node_tie_stale, self._node_tie_at = False, clock + _NODE_TIE_PAUSE
             me, distrusted = self.shared.identity, self.flooder.distrust.nodes
-            element = node_element(me, self.config.overload, self.links.values(), distrusted)
+            element = node_element(me, self._overload, self.links.values(), distrusted)
             plane = self.routing.outcome.same_plane_tofs
-            self._originator.advertise_node(element._replace(same_plane_tofs=plane))
-        for entry in self._originator.originate(clock):
+            self.originator.advertise_node(element._replace(same_plane_tofs=plane))
+        for entry in self.originator.originate(clock):
             self.flooder.flood(entry)
         return min(
             self.flooder.send(now),
             self._tick_at,
             self._next_expiry,
-            self._ztp.deadline,
+            self.ztp.deadline,
             self.routing.deadline,
             self._node_tie_at if self._node_tie_stale else inf,
             clock + max(self.key_ring.until - now.wall, 0.001),
@@ -204,9 +233,10 @@ class RiftNode:
     def _route(self, clock: float) -> None:
         old = self.routing.outcome
         usable = adjacencies(self.links.values(), self.flooder.distrust.nodes)
-        new = self.routing.run(self.shared.identity, self.config, usable, clock)
+        config = replace(self.config, overload=self._overload)
+        new = self.routing.run(self.shared.identity, config, usable, clock)
         for tietype, metrics in new.south_ties.items():
-            self._originator.advertise_prefixes(Direction.SOUTH, tietype, metrics)
+            self.originator.advertise_prefixes(Direction.SOUTH, tietype, metrics)
         self._node_tie_stale |= new.same_plane_tofs != old.same_plane_tofs
         # Promotions go out before demotions, so that no grandparent is left uncovered.
         for told in (old.non_repeaters - new.non_repeaters, new.non_repeaters - old.non_repeaters):
@@ -221,7 +251,7 @@ class RiftNode:
         due, self._lies_due = self._lies_due, {}
         derived = self.config.configured_level is None
         for link in due:
-            not_an_offer = derived and self._ztp.derives_from(link.name)
+            not_an_offer = derived and self.ztp.derives_from(link.name)
             peer = link.three_way
             repeater = not peer or peer.system_id not in self.routing.outcome.non_repeaters
             link.send_lie(not_an_offer, repeater, now)
@@ -244,7 +274,7 @@ class RiftNode:
         if event := send_key_change(Purpose.ORIGIN, None, old, new, now):
             self.shared.emit(event)
         if not (new.send.signs_like(old.send) if new.send else old.send is None):
-            self._originator.renew_all()
+            self.originator.renew_all()
         self.flooder.evict_unaccepted()
         self.flooder.resynchronize(now.monotonic)
 
@@ -252,7 +282,7 @@ class RiftNode:
         header, adjacency = accepted.packet.header, link.adjacency
         fault = check_link(header, lie, self.shared.identity, link.mtu)
         offered = None if fault or lie.not_a_ztp_offer else header.level
-        if self._ztp.offer(link.name, header.sender, offered, now.monotonic + lie.holdtime):
+        if self.ztp.offer(link.name, header.sender, offered, now.monotonic + lie.holdtime):
             self._offers_changed = True
             if self.config.configured_level is None:
                 self._derive_level(now)
@@ -274,13 +304,15 @@ class RiftNode:
     def _transition(self, link: Link, transition: Transition, now: Now) -> None:
         self._lies_due[link] = None
         if transition.new in _DEAF:
-            self._offers_changed |= self._ztp.withdraw(link.name)
+            self._offers_changed |= self.ztp.withdraw(link.name)
+        if LinkState.THREE_WAY in (transition.old, transition.new):
+            self._note_neighbors(link, now)
+
+    def _note_neighbors(self, link: Link, now: Now) -> None:
         if peer := link.three_way:
             self.flooder.attach(link, peer, now.monotonic)
-        elif transition.old is LinkState.THREE_WAY:
-            self.flooder.detach(link)
         else:
-            return
+            self.flooder.detach(link)
         self._hat = max(
             (queues.peer.level for queues in self.flooder.queues.values()), default=None
         )
@@ -293,16 +325,16 @@ class RiftNode:
     def _derive_level(self, now: Now) -> None:
         self._offers_changed = False
         southern = any(queues.side is Side.SOUTH for queues in self.flooder.queues.values())
-        self._ztp.compute(now.monotonic, southern)
-        self._update_identity(now)
+        self.ztp.compute(now.monotonic, southern)
+        self.update_identity(now)
 
-    def _update_identity(self, now: Now) -> None:
+    def update_identity(self, now: Now) -> None:
         config, old = self.config, self.shared.identity
         level, hierarchy = config.configured_level, None
         if isinstance(level, LevelFlag):
             level, hierarchy = _FLAGS[level]
         elif level is None:
-            level = self._ztp.level
+            level = self.ztp.level
         new = Identity(config.system_id, config.name, level, hierarchy)
         if new == old:
             return
@@ -314,5 +346,5 @@ class RiftNode:
                 link.adjacency.fire(LieEvent.LEVEL_CHANGED, now)
             # What was south may now be north, so nothing learnt at the old level is kept.
             self.database.remove([entry.id for entry in self.database])
-            self._originator.renew_all()
+            self.originator.renew_all()
             self._node_tie_at = -inf

@@ -13,10 +13,10 @@ def successor(number: int) -> int:
 class Nonces:
     """One link's nonces."""
 
-    __slots__ = ("_next", "increase_at", "last_received", "last_sent", "zero_allowed")
+    __slots__ = ("increase_at", "last_received", "last_sent", "upcoming", "zero_allowed")
 
     def __init__(self, first: int, now: float) -> None:
-        self._next = first
+        self.upcoming = first
         self.last_sent: int | None = None
         self.last_received: int | None = None
         self.increase_at = now + INCREASE_INTERVAL
@@ -24,14 +24,14 @@ class Nonces:
         self.zero_allowed = True
 
     def increase(self, now: float) -> None:
-        self._next = successor(self._next)
+        self.upcoming = successor(self.upcoming)
         self.increase_at = now + INCREASE_INTERVAL
 
     def for_sending(self, now: float) -> int:
         if now >= self.increase_at:
             self.increase(now)
-        self.last_sent = self._next
-        return self._next
+        self.last_sent = self.upcoming
+        return self.upcoming
 
     def accepts(self, reflected: int) -> bool:
         if not reflected:

@@ -52,6 +52,10 @@ class ZeroTouch:
         offer = self._offers.get(interface)
         return offer is not None and offer.system_id in self._hal_systems
 
+    def offers(self) -> list[tuple[str, int, int | None, float]]:
+        """The arguments for `offer` that bring another to the same level."""
+        return [(name, o.system_id, o.level, o.expires) for name, o in self._offers.items()]
+
     def withdraw(self, interface: str) -> bool:
         return self._offers.pop(interface, None) is not None
 

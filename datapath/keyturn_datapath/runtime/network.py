@@ -6,6 +6,7 @@ import socket
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from heapq import merge
+from ipaddress import ip_address
 from operator import itemgetter
 
 from keyturn_datapath.rift.channel import Datagram
@@ -22,6 +23,8 @@ _BATCHES, _FLOODING_TIME = 8, 0.02
 
 #: Takes an interface, the data, its source and TTL, whether it came to the LIE port, and the time.
 Receiver = Callable[[str, bytes, str, int, bool, Now], None]
+#: An endpoint's fields, and a descriptor.
+SavedSocket = tuple[str, int, str | None, int, int]
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +52,7 @@ class Network:
         self._hearing: dict[str, list[Listener]] = {}
         self._senders: dict[tuple[str, bool], socket.socket] = {}
         self._unsettled = False
+        self._inherited: dict[Endpoint, int] = {}
         self._reader = BatchReader()
         self._flooding: Iterator[tuple[str, Arrival]] | None = None
 
@@ -59,7 +63,7 @@ class Network:
         Otherwise its link stays down, with the reason, and is tried again.
         """
         current = self.wiring
-        plan = SocketPlan(current.sockets.listeners)
+        plan = SocketPlan(current.sockets.listeners, self._inherited)
         settled = {each.name: each.transport for each in current.interfaces if each.enabled}
         probes, devices = {}, {}
         for interface in interfaces:
@@ -105,12 +109,27 @@ class Network:
             self._notices is None and bool(wiring.probes)
         )
         wiring.sockets.adopt()
+        while self._inherited:
+            os.close(self._inherited.popitem()[1])
         self.wiring = wiring
 
     @property
     def unsettled(self) -> bool:
         """Whether to plan again from time to time, as no notice will say when that would help."""
         return self._unsettled
+
+    def bequeath(self) -> list[SavedSocket]:
+        """Return copies of the sockets, which the next program inherits with what waits in them."""
+        saved = []
+        for at, listener in self.wiring.sockets.listeners.items():
+            os.set_inheritable(copy := os.dup(listener.socket.fileno()), True)
+            saved.append((str(at.address), at.port, at.device, at.device_index, copy))
+        return saved
+
+    def inherit(self, saved: Iterable[SavedSocket]) -> None:
+        for address, port, device, index, descriptor in saved:
+            os.set_inheritable(descriptor, False)
+            self._inherited[Endpoint(ip_address(address), port, device, index)] = descriptor
 
     def wake(self) -> None:
         os.eventfd_write(self._bell, 1)

@@ -11,11 +11,12 @@ from typing import TypeVar
 
 from keyturn_common.logs import log_fault
 from keyturn_datapath.kernel import Installer
-from keyturn_datapath.rift import counters, inspection
+from keyturn_datapath.rift import counters, handover, inspection
 from keyturn_datapath.rift.checks import Change, InUse, check_change, check_config
 from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.config import NodeConfig
 from keyturn_datapath.rift.events import Event
+from keyturn_datapath.rift.link import Device
 from keyturn_datapath.rift.logs import log
 from keyturn_datapath.rift.node import TICK, RiftNode
 from keyturn_datapath.rift.prefix import Prefix
@@ -29,6 +30,7 @@ from keyturn_datapath.rift.state import (
     TieState,
 )
 from keyturn_datapath.runtime.network import Network, Wiring
+from keyturn_datapath.runtime.settling import Settling
 
 #: How long the router, when it wakes, may wait for a busy thread to yield the interpreter.
 #: Shorter is worse: at 50 µs, a flood of forgeries during a bulk load costs the adjacency.
@@ -36,6 +38,9 @@ _SWITCH_INTERVAL = 0.0002
 #: The least time that a turn takes if it answers nothing. Forgeries then come in batches, which
 #: cost far less than waking for each.
 _SILENT_TURN = 0.001
+
+#: Seconds for which a spine that stops goes on forwarding, after it has asked to be avoided.
+DRAIN_TIME = 1.0
 
 _T = TypeVar("_T")
 
@@ -80,6 +85,8 @@ class Router:
         self._thread = threading.Thread(target=self._run, name="rift", daemon=True)
         self._stopping = self._preparing = self._rewire = self._has_sent = False
         self._retry_at = -inf
+        self._inherited: handover.Json | None = None
+        self._settling: Settling | None = None
         self.turn = 0
         """Rises whenever any state may have changed, other than by the passing of time."""
 
@@ -91,13 +98,49 @@ class Router:
         """Tell the neighbors, and close every socket."""
         if self._stopping:
             return
+        if self._read(self._drain, False):
+            time.sleep(DRAIN_TIME)
         self._apply(None, self._network.plan((), strict=False))
+        self._end_thread()
+        self._network.close()
+        self._kernel.close()
+
+    def _drain(self, node: RiftNode) -> bool:
+        self._settling = None
+        if carries := bool(node.config.install_routes and node.shared.identity.level):
+            node.avoid(True)
+            self._network.wake()
+        return carries and bool(node.flooder.queues)
+
+    def _end_thread(self) -> None:
         self._stopping = True
         self._network.wake()
         if self._thread.is_alive():
             self._thread.join()
-        self._network.close()
-        self._kernel.close()
+
+    def hold_for(self, seconds: int) -> None:
+        """Have the neighbors wait this long for the next LIE."""
+        with self._lock:
+            if node := self._node:
+                node.hold_for(seconds, now := self._clock())
+                self._flush(node, now)
+
+    def saved(self) -> handover.Json | None:
+        """Return the state as `hand_over` would, without the sockets."""
+        return self._read(handover.save, None)
+
+    def hand_over(self) -> handover.Json | None:
+        """Stop without a word, and leave the routes. Return what `inherit` takes after an exec."""
+        self._end_thread()
+        if (node := self._node) is None:
+            return None
+        self.hold_for(node.shared.hold_time)
+        return {**handover.save(node), "sockets": self._network.bequeath()}
+
+    def inherit(self, saved: handover.Json) -> None:
+        """Call this before the first configuration."""
+        self._inherited = saved
+        self._network.inherit(saved["sockets"])
 
     def check(self, config: NodeConfig | None, change: Change | None = None) -> None:
         """Raise the `Refusal` that `prepare` would, short of trying the ports."""
@@ -200,8 +243,11 @@ class Router:
                 self._flush(node, now)
                 node = None
             if config is not None:
-                node = node or RiftNode(config.system_id, SystemRandom(), self._key_ring)
-                node.configure(config, (wiring or self._network.wiring).devices, now)
+                devices = (wiring or self._network.wiring).devices
+                if node:
+                    node.configure(config, devices, now)
+                else:
+                    node = self._new_node(config, devices, now)
                 self._flush(node, now)
             else:
                 self._key_ring.load({})
@@ -215,6 +261,19 @@ class Router:
                     step(now)
                     self._flush(node, now)
         self._network.wake()
+
+    def _new_node(self, config: NodeConfig, devices: Mapping[str, Device], now: Now) -> RiftNode:
+        node = RiftNode(config.system_id, SystemRandom(), self._key_ring)
+        saved, self._inherited = self._inherited, None
+        is_cold = not saved or saved["system-id"] != config.system_id
+        if saved and not is_cold:
+            handover.resume(node, saved, config, devices, now)
+        else:
+            node.configure(config, devices, now)
+        self._settling = Settling(now.monotonic) if config.install_routes else None
+        self._kernel.keep_inherited(config.install_routes)
+        node.avoid(is_cold and config.install_routes)
+        return node
 
     def _flush(self, node: RiftNode, now: Now) -> None:
         self._kernel.update(node.routing.outcome.routes if node.config.install_routes else None)
@@ -257,6 +316,10 @@ class Router:
                 node.set_device(name, device, now)
         network.read(ready, node.receive, clock)
         now = clock()
+        if self._settling and self._settling.is_over(node, self._kernel.is_busy, now.monotonic):
+            self._settling = None
+            self._kernel.keep_inherited(False)
+            node.avoid(False)
         deadline = node.advance(now)
         self._flush(node, now)
-        return deadline
+        return min(deadline, self._settling.deadline if self._settling else inf)

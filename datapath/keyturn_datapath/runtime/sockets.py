@@ -112,7 +112,11 @@ def set_multicast_loop(listener: Listener) -> None:
 class SocketPlan:
     """The sockets that a configuration needs: those already open, and new ones."""
 
-    def __init__(self, existing: Mapping[Endpoint, Listener]) -> None:
+    def __init__(
+        self, existing: Mapping[Endpoint, Listener], inherited: dict[Endpoint, int] | None = None
+    ) -> None:
+        """It takes what it needs out of `inherited`, the descriptors of an earlier program."""
+        self._inherited = {} if inherited is None else inherited
         self.listeners: dict[Endpoint, Listener] = {}
         self._existing = existing
 
@@ -131,7 +135,7 @@ class SocketPlan:
                     other = self.listeners[endpoint].interface.name
                     raise OSError(errno.EADDRINUSE, f"Interface {other!r} has it too")
                 known = self._existing.get(endpoint)
-                sock = known.socket if known else _open(endpoint)
+                sock = known.socket if known else self._take(endpoint)
             except OSError as error:
                 if _lacks_ipv6(endpoint, error) and len(transport.lie_rx_addresses) > 1:
                     continue
@@ -139,6 +143,14 @@ class SocketPlan:
                 raise _refusal(interface.name, endpoint, for_lies, error) from None
             self.listeners[endpoint] = Listener(sock, sock.family, interface, for_lies, looped)
             added.append(endpoint)
+
+    def _take(self, endpoint: Endpoint) -> socket.socket:
+        if endpoint not in self._inherited:
+            return _open(endpoint)
+        sock = socket.socket(fileno=self._inherited.pop(endpoint))
+        sock.setblocking(False)
+        sock.set_inheritable(False)
+        return sock
 
     def adopt(self) -> None:
         """Let go of the plan before this one, now that this one is in use."""

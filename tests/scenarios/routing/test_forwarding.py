@@ -5,13 +5,16 @@ With KEYTURN_LONG=1 there are ten rollovers, and the outage after a cut is held 
 
 import contextlib
 import json
+import os
 import re
 import signal
 import subprocess
+import time
 
 import pytest
 
 from harness.commands import keyturn
+from harness.fleet import harm, wait_for_hellos
 from harness.lab import LEAF_SPINE, Lab
 from harness.paths import LONG, needs_program, needs_root
 from harness.waiting import wait_until
@@ -206,3 +209,41 @@ def test_the_prefixes_of_a_leaf_with_a_wrong_outer_key_appear_nowhere(lab):
             prefixes = {route["prefix"] for route in lab.nodes[name].rift()["route"]}
             assert prefixes.isdisjoint({"10.0.4.0/24", "2001:db8:4::/64"})
         assert lab.nodes["leaf1"].run("ping", "-c1", "-W1", "10.0.4.1").returncode
+
+
+def restart(lab, *words):
+    assert "has restarted" in keyturn("restart", "-i", lab.inventory, *words).succeeded()
+
+
+def test_no_ping_is_lost_while_nodes_restart_in_turn_and_all_at_once(lab):
+    before, pids = harm(lab.wait_until_up()), [node.pid for node in lab.nodes.values()]
+    with pinging(lab) as losses:
+        restart(lab, "--at-once", 1 if LONG else 3)
+        restart(lab, "--at-once", 6)
+        wait_for_hellos(lab)
+        assert set(losses()) == {0}
+    assert harm(lab) == before and pids == [node.pid for node in lab.nodes.values()]
+
+
+def test_no_ping_is_lost_while_a_spine_stops_and_starts(lab):
+    with pinging(lab) as losses:
+        lab.nodes["spine1"].kill(signal.SIGTERM)
+        converge(lab, without="spine1")
+        lab.nodes["spine1"].restart()
+        converge(lab)
+        assert set(losses()) == {0}
+
+
+def test_a_crashed_leaf_keeps_its_routes_until_it_knows_better(lab):
+    leaf = lab.nodes["leaf1"]
+    spines = [lab.nodes[name] for name in SPINES]
+    for spine in spines:
+        os.kill(spine.pid, signal.SIGSTOP)
+    try:
+        leaf.restart()
+        time.sleep(4)  # Longer than the hold time, and it has heard nobody.
+        assert kernel_routes(leaf) == routes_of("leaf1")
+    finally:
+        for spine in spines:
+            os.kill(spine.pid, signal.SIGCONT)
+    converge(lab)

@@ -16,7 +16,7 @@ _PAUSE, _PAUSE_PER_ROUTE, _PAUSE_PER_TIE = 0.02, 5e-6, 5e-5
 class Planner:
     def __init__(self, database: Database, salt: int) -> None:
         self.outcome = RoutingDecision()
-        self._database, self._salt = database, salt
+        self._database, self.salt = database, salt
         self._version: int | None = None
         self._not_before = -inf
 
@@ -32,7 +32,7 @@ class Planner:
         self, me: Identity, config: NodeConfig, links: Iterable[Adjacency], now: float
     ) -> RoutingDecision:
         ties = [entry.tie for entry in self._database]
-        self.outcome = compute(me, config, links, ties, self._salt)
+        self.outcome = compute(me, config, links, ties, self.salt)
         self._version = self._database.content_version
         pause = _PAUSE + _PAUSE_PER_ROUTE * len(self.outcome.routes) + _PAUSE_PER_TIE * len(ties)
         self._not_before = now + pause
