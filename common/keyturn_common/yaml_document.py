@@ -1,6 +1,7 @@
 """YAML whose values keep their line numbers, and stay the text that was typed until asked for."""
 
 import difflib
+import json
 import re
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
@@ -10,13 +11,14 @@ import yaml
 
 from keyturn_common.files import UnreadableFile, read_text
 
-_MAX_BYTES = 16 << 20
+MOST_BYTES = 16 << 20
 _MAX_DEPTH = 32
 #: Aliases let a small file stand for a vast one, so what is read is counted.
 _MAX_VALUES = 1_000_000
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TAG = "tag:yaml.org,2002:"
 _INTEGER = re.compile(r"\+?(?:(?P<octal>0[0-7_]{1,30})|0[xbo]\w{1,70}|[0-9][0-9_]{0,30})", re.ASCII)
+_JSON = re.compile(r"true|false|-?(0|[1-9][0-9]{0,19})(\.[0-9]{1,20})?")
 _UNSEEN = {
     "\t": "indent with spaces, not tabs",
     "\xa0": "this line or the one before has a no-break space",
@@ -28,13 +30,16 @@ _T = TypeVar("_T")
 class Document:
     """One file, and the warnings that reading it gave. `error` makes what its mistakes raise."""
 
-    def __init__(self, path: Path, error: Callable[[str], Exception]) -> None:
-        self._path, self._error = path, error
+    def __init__(
+        self, path: Path | str, error: Callable[[str], Exception], text: str | None = None
+    ) -> None:
+        """With `text`, the file has been read already."""
+        self._path, self._error, self._given = path, error, text
         self._warnings: dict[str, list[int]] = {}
         self._values = 0
 
     def root(self) -> "Value":
-        text = self._text()
+        text = self._text() if self._given is None else self._given
         try:
             depth = 0
             # The composer recurses in C, where a deep file would end the process.
@@ -85,7 +90,7 @@ class Document:
 
     def _text(self) -> str:
         try:
-            return read_text(self._path, _MAX_BYTES)
+            return read_text(Path(self._path), MOST_BYTES)
         except UnreadableFile as error:
             raise self._error(f"{error}.") from None
 
@@ -120,6 +125,22 @@ class Value:
 
     def warn(self, text: str) -> None:
         self._document.warn(self.line, text)
+
+    def text_or_empty(self) -> str:
+        return "" if self._node.value == "" and not self.is_null else self.text()
+
+    def json(self) -> object:
+        """Read it with no schema: only true, false, null and plain decimal numbers are not text."""
+        if self.is_list or self.is_mapping:
+            if self.is_list:
+                return [each.json() for each in self.items()]
+            return {name: each.json() for name, each in self.entries().items()}
+        if self.is_null:
+            return None
+        text = self.text_or_empty()
+        return (
+            json.loads(text) if self._node.tag != _TAG + "str" and _JSON.fullmatch(text) else text
+        )
 
     def text(self) -> str:
         if not isinstance(self._node, yaml.ScalarNode):

@@ -47,7 +47,7 @@ def test_the_nodes_schema_comes_back_the_same_without_the_compiler(folder, monke
 
 
 def test_a_users_module_is_cached_until_it_is_edited_or_taken_away(folder, tmp_path, monkeypatch):
-    compiler = Mock(side_effect=lambda files, _: load_schema([], {}, files=files))
+    compiler = Mock(side_effect=lambda files, *_: load_schema([], {}, files=files))
     monkeypatch.setattr("keyturn.daemon.models._compile", compiler)
     (models := tmp_path / "models").mkdir()
 

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, TypeVar
 
 import orjson
 
+from keyturn.components.handover import Handover
 from keyturn.components.settings import Settings
 from keyturn.datastore.commit import Participant
 from keyturn.engine.codec.json_writer import JsonWriter
@@ -29,6 +30,7 @@ class NodeContext:
     operations: Operations
     """Has the schema, and takes providers of `state` and `handlers` of rpcs."""
     components: list[Component] = field(default_factory=list)
+    handover: Handover = field(default_factory=Handover)
 
     def add(self, kind: type[_Part]) -> _Part:
         self.components.append(component := kind(self))

@@ -48,6 +48,15 @@ async def put_in_force(node: NodeContext, *, is_new: bool) -> None:
         operations.writes.save_notes({_SEEN: json.dumps(sorted(own | seen))})
 
 
+def check_startable(node: NodeContext, tree: Node) -> None:
+    """Raise the YangError that would stop a start, but for what only the real process can know."""
+    try:
+        node.operations.datastores.running.check_at_start(tree)
+    except YangError as error:
+        if error.app_tag != "cannot-install-routes":
+            raise
+
+
 def _is_valid(node: NodeContext) -> bool:
     running = node.operations.datastores.running
     try:

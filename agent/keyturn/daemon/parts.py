@@ -14,6 +14,8 @@ from keyturn.bindings.rift.consumer import Rift
 from keyturn.bindings.system_state import SystemState
 from keyturn.components.component import Component, NodeContext
 from keyturn.components.settings import Settings, StartError
+from keyturn.config.service import ConfigFiles
+from keyturn.daemon.restart import Restart
 from keyturn.engine.schema import Features
 from keyturn.engine.tree import Node
 from keyturn.monitoring.service import Monitor
@@ -68,7 +70,7 @@ class Netconf(Component):
 
     async def serve(self) -> str:
         settings = self.node.settings
-        address = await _listen(self._server, "NETCONF", settings.listen, settings.netconf_port)
+        address = await _listen(self._server, "NETCONF", self.node, settings.netconf_port)
         for client in settings.call_home:
             self._server.call_home(*client)
         return f"netconf={address}"
@@ -94,18 +96,23 @@ class Https(Component):
         )
 
     async def serve(self) -> str:
-        settings = self.node.settings
-        address = await _listen(self._server, "RESTCONF", settings.listen, settings.restconf_port)
+        port = self.node.settings.restconf_port
+        address = await _listen(self._server, "RESTCONF", self.node, port)
         return f"restconf=https://{address}"
 
     async def stop(self) -> None:
         await self._server.stop()
 
 
-async def _listen(server: NetconfServer | RestconfServer, name: str, host: str, port: int) -> str:
+async def _listen(
+    server: NetconfServer | RestconfServer, name: str, node: NodeContext, port: int
+) -> str:
+    """A port that was picked freely stays the same over a restart."""
+    host, port = node.settings.listen, port or node.handover.ports.get(name, 0)
     shown = f"[{host}]" if ":" in host else host
     try:
-        return f"{shown}:{await server.start(host, port)}"
+        node.handover.ports[name] = port = await server.start(host, port)
+        return f"{shown}:{port}"
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         raise StartError(f"cannot listen for {name} on {shown}:{port}: {cause}") from None
@@ -115,7 +122,7 @@ def components_of(settings: Settings) -> list[type[Component]]:
     """Return a node's components in order. Raises StartError."""
     added = map(_load, dict.fromkeys(settings.components))
     own = [UsersAndRules, KeyChains, Rift, SystemState, Daemons, Frr, Bird]
-    return [*own, *added, Monitor, EventStreams, Netconf, Https]
+    return [*own, *added, Restart, ConfigFiles, Monitor, EventStreams, Netconf, Https]
 
 
 def _load(name: str) -> type[Component]:

@@ -48,7 +48,7 @@ class Running:
         self.failure: str | None = None
         """Set once a commit could not be put in force. Nothing is committed after that."""
         self.on_failure: Callable[[], object] = lambda: None
-        self._unsaved_notes: dict[str, str | None] = {}
+        self.unsaved_notes: dict[str, str | None] = {}
 
     def settled(self, old: Node, new: Node, origin: Node | None = None) -> Node:
         """Return an edited tree as it is to be kept. `origin` is the datastore that it copies."""
@@ -76,6 +76,13 @@ class Running:
         self.validator.validate(tree, commit.old)
         for participant in self._concerned(commit.old, tree):
             participant.check(commit)
+
+    def check_at_start(self, tree: Node) -> None:
+        """Raise what would keep a start from putting a tree in force, short of trying it."""
+        commit = Commit(NOTHING, tree, None, Cause.START)
+        self.validator.validate(tree, None)
+        for participant in self._concerned(NOTHING, tree):
+            participant.check_startup(commit)
 
     def save_startup(self, tree: Node, session: Session) -> None:
         """Make a tree the one that the next start finds, without putting it in force."""
@@ -109,7 +116,7 @@ class Running:
             if save:
                 self.save(tree, commit.notes)
             else:
-                self._unsaved_notes |= commit.notes
+                self.unsaved_notes |= commit.notes
         except BaseException:
             for _, prepared in reversed(ready):
                 prepared.abort()
@@ -122,7 +129,7 @@ class Running:
                 log_fault(log, f"Applying a commit to {name}", error)
                 kept = "the next start has the change" if save else "the change is not stored"
                 self.failure = f"{name} could not put a commit in force, and {kept}"
-        self._remember(commit.notes)
+        self.remember(commit.notes)
         self.current = self.stored if save and tree is not was_stored else Version.of(tree)
         commit.seconds = time.perf_counter() - began
         for participant in concerned:
@@ -136,7 +143,7 @@ class Running:
 
     def save(self, tree: Node, notes: Mapping[str, str | None] | None = None) -> None:
         """Make a tree the one that the next start finds."""
-        notes = {**self._unsaved_notes, **(notes or {})}
+        notes = {**self.unsaved_notes, **(notes or {})}
         try:
             self.store.write(self.stored.tree, tree, notes)
         except StoreError as error:
@@ -144,19 +151,19 @@ class Running:
             cause = str(error).rpartition(": ")[2]
             message = f"The change could not be stored ({cause}), so nothing was changed."
             raise YangError(Tag.OPERATION_FAILED, message) from None
-        self._unsaved_notes = {}
+        self.unsaved_notes = {}
         if tree is not self.stored.tree:
             self.stored = Version.of(tree)
 
     def save_notes(self, notes: Mapping[str, str | None]) -> None:
         """Store notes outside a commit. A failure is logged."""
-        self._remember(notes)
+        self.remember(notes)
         try:
             self.store.write(NOTHING, NOTHING, notes)
         except StoreError as error:
             log.error("%s", error)
 
-    def _remember(self, notes: Mapping[str, str | None]) -> None:
+    def remember(self, notes: Mapping[str, str | None]) -> None:
         for name, value in notes.items():
             if value is None:
                 self.notes.pop(name, None)

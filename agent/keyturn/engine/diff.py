@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -45,23 +45,27 @@ def changed_children(old: Node, new: Node) -> Iterator[tuple[SchemaNode, Any, An
     return iter(found)
 
 
-def changes(old: Node, new: Node, path: Path = ()) -> Iterator[Change]:
+def changes(
+    old: Node, new: Node, path: Path = (), but: Container[SchemaNode] = ()
+) -> Iterator[Change]:
     """Yield each change. A created or deleted entry or presence container is one change."""
     for child, before, after in changed_children(old, new):
+        if child in but:
+            continue
         if child.kind is LIST:
             for key, old_entry, new_entry in changed_entries(before, after):
                 here = (*path, Step(child, key))
                 if old_entry is None or new_entry is None:
                     yield Change(here, old_entry, new_entry)
                 else:
-                    yield from changes(old_entry, new_entry, here)
+                    yield from changes(old_entry, new_entry, here, but)
             if child.user_ordered and before and after:
                 for key in _moved(list(before), list(after)):
                     yield Change((*path, Step(child, key)), before.get(key), after.get(key), True)
         elif child.kind is LEAF_LIST:
             yield from _leaf_list_changes(child, before or (), after or (), path)
         elif child.kind is CONTAINER and (not child.presence or None not in (before, after)):
-            yield from changes(before or NOTHING, after or NOTHING, (*path, Step(child)))
+            yield from changes(before or NOTHING, after or NOTHING, (*path, Step(child)), but)
         elif before is None or after is None or not same_value(before, after):
             yield Change((*path, Step(child)), before, after)
 

@@ -111,7 +111,9 @@ class RouterLab:
             far = ["peer", "name", devices[1], "netns", right.namespace]
             _ip("-n", left.namespace, "link", "add", devices[0], "type", "veth", *far)
             for host, (router, other) in enumerate(((left, right), (right, left))):
-                own, facing = (f"10.0.{number}.{n}" for n in (1 + host, 2 - host))
+                own, facing = (
+                    f"10.{number // 256}.{number % 256}.{n}" for n in (1 + host, 2 - host)
+                )
                 router.ports.append(Port(devices[host], own, facing, other.number))
                 _ip("-n", router.namespace, "address", "add", f"{own}/30", "dev", devices[host])
                 _ip("-n", router.namespace, "link", "set", devices[host], "up")

@@ -60,7 +60,7 @@ class Operations:
         self.library = Library(schema, datastores.names, self.state)
         announcer = base_events.BaseEvents(schema, self.events)
         self.reads = Reads(schema, datastores, self.state, guard)
-        self.writes = Writes(datastores, guard, self._visible, announcer)
+        self.writes = Writes(datastores, guard, self.visible, announcer)
         self.sessions = Sessions(self.writes, guard, announcer)
         self.heap_trimmer = HeapTrimmer()
         datastores.running.participants.append(announcer)
@@ -85,7 +85,7 @@ class Operations:
         self.reads.close()
         self.writes.close()
 
-    def _visible(self, session: Session, source: Name) -> Node:
+    def visible(self, session: Session, source: Name) -> Node:
         view = self.reads.view(session, Query(source))
         return assemble(view, [view.root])
 

@@ -72,15 +72,17 @@ class Writes:
         validate: bool = False,
         dry_run: bool = False,
         precondition: Callable[[Version], None] | None = None,
+        confirm: Confirm | None = None,
     ) -> EditedVersions:
         """Apply all edits or none.
 
         Running and startup are always validated, and the candidate only with `validate` or
         `dry_run`. `precondition` sees the version about to be edited, and refuses by raising.
-        `and_save` then copies running to a distinct startup datastore.
+        `and_save` then copies running to a distinct startup datastore. `confirm` makes an edit
+        of running a confirmed commit.
         """
         self._guard.authorize(session, operation)
-        saves = and_save and Name.STARTUP in self._datastores.names
+        saves = and_save and not confirm and Name.STARTUP in self._datastores.names
 
         def work() -> EditedVersions:
             before = self._datastores.version(target)
@@ -92,7 +94,13 @@ class Writes:
             tree = self._edited(session, before.tree, edits)
             if dry_run or (validate and target is Name.CANDIDATE):
                 self._datastores.running.check(tree, session)
-            if not dry_run:
+            if confirm and not dry_run:
+                self._datastores.write_unconfirmed(tree, session, confirm)
+                self._events.confirmed_commit("start", session, confirm.timeout)
+                self._loop.call_soon_threadsafe(
+                    self._arm, self._datastores.pending, confirm.timeout
+                )
+            elif not dry_run:
                 self._datastores.write(target, tree, session)
             after = self._datastores.version(target)
             if saves:
@@ -183,13 +191,26 @@ class Writes:
 
         await self.run(work)
 
-    def _arm(self, pending: Pending, seconds: float) -> None:
+    async def confirm(self, session: Session, persist_id: str) -> None:
+        """Confirm an edit that was made with `confirm`."""
+        self._guard.authorize(session, "commit")
+
+        def work() -> None:
+            if pending := self._datastores.pending:  # Who could not undo it has been cut off.
+                current = self._datastores.running.current.tree
+                self._guard().check_changes(session, current, pending.before)
+            self._datastores.confirm(session, persist_id)
+            self._events.confirmed_commit("complete", session, None)
+
+        await self.run(work)
+
+    def _arm(self, pending: Pending | None, seconds: float) -> None:
         if self._timer:
             self._timer.cancel()
         expire = partial(self._expire, pending)
         self._timer = self._loop.call_later(seconds, self._thread.submit, expire)
 
-    def _expire(self, pending: Pending, session: Session | None = None) -> None:
+    def _expire(self, pending: Pending | None, session: Session | None = None) -> None:
         if self._datastores.pending is not pending:
             return
         try:

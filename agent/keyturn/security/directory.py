@@ -61,7 +61,8 @@ class NodeDirectory:
     """Creates what is missing, replaces nothing, and keeps other processes out until `close`.
 
     `names` are further addresses and host names for a certificate that has to be made.
-    `tls` is a certificate and its key to serve in place of the directory's.
+    `tls` is a certificate and its key to serve in place of the directory's. `lock` is an earlier
+    program's `descriptor`.
     """
 
     def __init__(
@@ -71,6 +72,7 @@ class NodeDirectory:
         *,
         names: Iterable[str] = (),
         tls: tuple[Path, Path] | None = None,
+        lock: int | None = None,
     ) -> None:
         self.path = path
         self.store = path / STORE
@@ -79,7 +81,8 @@ class NodeDirectory:
         self.key_encryption_key = path / KEY_ENCRYPTION_KEY
         self.unix_socket = path / SOCKET
         self.storage_key_file = keys.locate(path, storage_key)
-        self._descriptor = lock_directory(path)
+        self.descriptor = lock_directory(path) if lock is None else lock
+        os.set_inheritable(self.descriptor, False)
         try:
             if (path / RESTORING).exists():
                 raise DirectoryError(
@@ -101,4 +104,4 @@ class NodeDirectory:
         return keys.read_key(file) if file.exists() else keys.create_key(file)
 
     def close(self) -> None:
-        os.close(self._descriptor)
+        os.close(self.descriptor)

@@ -12,8 +12,8 @@ DATA = "/restconf/data"
 CHAIN = f"{DATA}/ietf-key-chain:key-chains/key-chain={{key-chain-name}}"
 INTERFACE = f"{DATA}/ietf-interfaces:interfaces/interface={{interface-name}}"
 SUBSCRIPTIONS = "/restconf/operations/ietf-subscribed-notifications:"
-#: These need a daemon, a subscription to a datastore, and a new key in the node's directory.
-NEED_MORE = ("import-keys", "resync-subscription", "change-storage-key")
+#: These need a daemon, a subscription to a datastore, a new key, and a pending commit.
+NEED_MORE = ("import-keys", "resync-subscription", "change-storage-key", "confirm-config")
 
 
 class Sender:
@@ -62,7 +62,9 @@ def test_every_example_succeeds_where_its_parent_exists(tmp_path):
     failures, bare, count = [], [], 0
     with Node(tmp_path / "node") as node:
         sender = Sender(node)
-        for template, item in sender.paths.items():
+        for template, item in sorted(
+            sender.paths.items(), key=lambda it: it[0].endswith(":restart")
+        ):
             if template.startswith(SUBSCRIPTIONS) and "establish" not in template:
                 sender.subscribe(template)
             methods = () if template.endswith(NEED_MORE) else {"post", "put", "patch"}

@@ -1,9 +1,11 @@
 """Joins the router to the node's keys, reads, rpcs and notifications."""
 
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from random import Random
 
 from keyturn.bindings.keychain.changes import KeyChange, SendKeyChange
 from keyturn.bindings.keychain.consumer import KeyConsumer, PreparedChange
@@ -18,13 +20,17 @@ from keyturn.bindings.rift.state import RiftState
 from keyturn.bindings.rift.uses import RiftReports, of_default
 from keyturn.components.component import Configuration, NodeContext
 from keyturn.datastore.commit import Prepared
+from keyturn.engine.tree import Node
 from keyturn.engine.types import EMPTY
 from keyturn.operations.operations import Call
 from keyturn.platforms.rift import CONSUMER, rift_uses
 from keyturn_datapath.keychain import KeyChain, KeyUsage, Use, UseState
 from keyturn_datapath.rift.checks import Change
+from keyturn_datapath.rift.clock import Now
 from keyturn_datapath.rift.config import NodeConfig
 from keyturn_datapath.rift.events import AdjacencyChanged, Event, SendKeyChanged
+from keyturn_datapath.rift.handover import resume
+from keyturn_datapath.rift.node import RiftNode
 from keyturn_datapath.rift.refusal import Refusal
 from keyturn_datapath.runtime import Router
 
@@ -55,10 +61,29 @@ class Rift(KeyConsumer):
         operations.handlers[schema / "keyturn-rift:clear-statistics"] = self._clear_statistics
 
     async def start(self) -> None:
+        if saved := self.node.handover.received.get(self.name):
+            self._router.inherit(saved)
         self._router.start()
 
     async def stop(self) -> None:
-        self._router.stop()
+        if (given := self.node.handover.given) is None:
+            self._router.stop()
+        else:
+            given[self.name] = self._router.hand_over()
+
+    def sample(self) -> object:
+        """Return a sample of what it would hand over, for `rehearse` in the next program."""
+        return self._router.saved()
+
+    def rehearse(self, tree: Node) -> None:
+        """Go on from the state that was received, in a node that has no sockets."""
+        config = self._read(Configuration(self._schema, tree)).config
+        if config and (saved := self.node.handover.received.get(self.name)):
+            now = Now(time.monotonic(), time.time())
+            resume(RiftNode(config.system_id, Random()), saved, config, {}, now)
+
+    def hold_for(self, seconds: int) -> None:
+        self._router.hold_for(seconds)
 
     def _read(self, config: Configuration) -> ConfiguredRift:
         self._last_read = self._reader.read(config.tree, self._last_read)

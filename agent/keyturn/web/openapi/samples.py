@@ -45,6 +45,7 @@ def values() -> dict[str, Any]:
     rules = [{"name": ADMINISTRATORS, "group": [ADMINISTRATORS], "rule": everything}]
     return {
         "crypto-algorithm": "ietf-key-chain:hmac-sha-256",
+        "apply-config": {"text": "ietf-system:system: {hostname: leaf1}", "action": "diff"},
         "keystring": secrets.token_hex(12),
         "hexadecimal-string": secrets.token_bytes(24).hex(":"),
         "start-date-time": "2025-01-01T00:00:00Z",

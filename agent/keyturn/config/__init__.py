@@ -1,0 +1,1 @@
+"""The configuration as a file that can be kept in Git."""
