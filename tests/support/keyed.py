@@ -112,12 +112,14 @@ def write(node, members):
 
 @cache
 def schema():
-    return load_schema(
+    loaded = load_schema(
         keyturn_models.search_path(),
         {**MODULES, **modules.MODULES},
         is_secret=modules.is_secret,
         spellings=modules.SPELLINGS,
     )
+    loaded.add_mirror(loaded / "ietf-key-chain:key-chains", "key-chains-state")
+    return loaded
 
 
 def tree(members):

@@ -7,12 +7,13 @@ from typing import Any
 from urllib.parse import quote as percent_encode
 
 from keyturn.admin import credentials
-from keyturn.admin.nodes import OwnNode
+from keyturn.admin.nodes import Configurable
 from keyturn.admin.place import AdminError
 from keyturn.engine.errors import quote
 from keyturn.security import passwords
 
 _SYSTEM, _NACM = "ietf-system:system", "ietf-netconf-acm:nacm"
+TOPS = (_SYSTEM, _NACM)
 _CERTIFICATES = "keyturn-system:client-certificates"
 
 
@@ -38,7 +39,7 @@ def _entry(name: str, key: object) -> str:
 class Accounts:
     """The accounts as they are now. Make another after a change."""
 
-    def __init__(self, node: OwnNode) -> None:
+    def __init__(self, node: Configurable) -> None:
         self._node = node
         authentication = node.read(_SYSTEM).get("authentication", {})
         self._users = {user["name"]: user for user in authentication.get("user", ())}
@@ -47,6 +48,9 @@ class Accounts:
         self._trusted = {entry["name"] for entry in certificates.get("trusted", ())}
         groups = node.read(_NACM).get("groups", {}).get("group", ())
         self._groups = {group["name"]: group.get("user-name", ()) for group in groups}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._users
 
     def all(self) -> list[Account]:
         return [self.get(name) for name in self._users]

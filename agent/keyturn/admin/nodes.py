@@ -11,13 +11,15 @@ from keyturn.admin.stopped import StoppedNode
 from keyturn.security.directory import DirectoryInUse, lock_directory
 
 
-class OwnNode(Protocol):
+class Configurable(Protocol):
     def read(self, top: str) -> dict[str, Any]:
         """Return the JSON of a top-level container, such as `ietf-system:system`."""
 
     def change(self, merge: Mapping[str, Any], remove: Sequence[str] = ()) -> None:
         """Remove some RESTCONF resources and merge some JSON, in one commit."""
 
+
+class OwnNode(Configurable, Protocol):
     def change_key(self, key: bytes) -> None:
         """Encrypt the store under another storage key."""
 

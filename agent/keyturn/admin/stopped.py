@@ -27,12 +27,17 @@ from keyturn.security.audit import AuditLog
 from keyturn.security.service import Security
 
 
-def _owner() -> Session:
+def owner() -> Session:
     try:
         name = pwd.getpwuid(os.getuid()).pw_name
     except KeyError:
         name = f"uid-{os.getuid()}"
     return Session(name, "command", is_owner=True)
+
+
+def edits_of(schema: Schema, merge: Mapping[str, Any], remove: Sequence[str]) -> list[Edit]:
+    edits = [Edit(parse_api_path(schema, path), Operation.REMOVE) for path in remove]
+    return [*edits, Edit((), Operation.MERGE, JsonReader(schema).node(schema.root, dict(merge)))]
 
 
 class StoppedNode:
@@ -60,20 +65,19 @@ class StoppedNode:
 
     def change(self, merge: Mapping[str, Any], remove: Sequence[str] = ()) -> None:
         schema = self._schema
-        edits = [Edit(parse_api_path(schema, path), Operation.REMOVE) for path in remove]
-        edits.append(Edit((), Operation.MERGE, JsonReader(schema).node(schema.root, dict(merge))))
+        edits = edits_of(schema, merge, remove)
 
         async def commit() -> None:
             with closing(Operations(schema, self._datastores)) as operations:
                 Security(operations, self._place.directory)
                 await operations.start()
-                await operations.writes.edit(_owner(), Name.RUNNING, edits)
+                await operations.writes.edit(owner(), Name.RUNNING, edits)
 
         asyncio.run(commit())
 
     def change_key(self, key: bytes) -> None:
         self._store.change_key(key)
-        AuditLog(self._place.directory).key_changed(_owner())
+        AuditLog(self._place.directory).key_changed(owner())
 
     def close(self) -> None:
         self._store.close()

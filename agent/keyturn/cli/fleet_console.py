@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import os
 import resource
@@ -62,6 +63,7 @@ class Console:
         with suppress(ValueError, OSError):  # Each node takes a file descriptor.
             _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
             resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+        gc.set_threshold(50_000, 20, 20)  # Reading a fleet makes many objects and few cycles.
         before = signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
             with Fleet.from_inventory(

@@ -9,6 +9,10 @@ Inventory = Annotated[
     Path,
     typer.Option("--inventory", "-i", metavar="FILE", help="An Ansible inventory."),
 ]
+AnyInventory = Annotated[
+    Path | None,
+    typer.Option("--inventory", "-i", metavar="FILE", help="Every node of an Ansible inventory."),
+]
 Limit = Annotated[
     str | None,
     typer.Option("--limit", "-l", metavar="PATTERN", help="Only these hosts or groups."),

@@ -14,7 +14,12 @@ from keyturn.cli.failure import Failure
 if TYPE_CHECKING:
     from keyturn.lab.topology import Topology
 
-_File = Annotated[Path, typer.Argument(metavar="TOPOLOGY.yaml", help="A RIFT-Python topology.")]
+_File = Annotated[
+    Path,
+    typer.Argument(
+        metavar="TOPOLOGY.yaml", help="RIFT nodes as RIFT-Python lists them, or routers."
+    ),
+]
 
 
 @contextmanager

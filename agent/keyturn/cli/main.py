@@ -29,7 +29,7 @@ def _options(
         ),
     ] = False,
 ) -> None:
-    """Manages the routing keys of RIFT, FRRouting and BIRD over NETCONF and RESTCONF."""
+    """Manages the routing keys of RIFT, FRRouting, BIRD and vendor routers."""
 
 
 def _commands(module: str) -> dict[str, Any]:

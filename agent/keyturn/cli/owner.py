@@ -19,6 +19,13 @@ StorageKey = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The storage key, if it is not in DIR.")
 ]
 
+OneSecret = Annotated[
+    str | None,
+    typer.Option("--secret-file", metavar="FILE", help="The key's secret. - is standard input."),
+]
+SecretOut = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write the secret here, for another node.")
+]
 _LONGEST_LINE = 4096
 
 
@@ -27,11 +34,12 @@ def owner_errors() -> Iterator[None]:
     from keyturn.admin.place import AdminError
     from keyturn.datastore.store import StoreError
     from keyturn.engine.errors import SchemaError, YangError
+    from keyturn.rollover.errors import FleetError
     from keyturn.security.files import DirectoryError
 
     try:
         yield
-    except (AdminError, DirectoryError, SchemaError, StoreError) as error:
+    except (AdminError, DirectoryError, FleetError, SchemaError, StoreError) as error:
         raise Failure(str(error)) from None
     except YangError as error:
         raise Failure(error.message) from None

@@ -52,7 +52,8 @@ def serve(
         int, typer.Option(min=0, max=65535, metavar="PORT", help="0 picks a free one.")
     ] = 8443,
     config: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="XML or JSON that fills an empty store.")
+        Path | None,
+        typer.Option(metavar="FILE", help="YAML, XML or JSON that fills an empty store."),
     ] = None,
     yang_dir: Annotated[
         list[Path] | None,

@@ -1,6 +1,7 @@
 """`keyturn user`."""
 
 import json
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -9,13 +10,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from keyturn.cli.failure import Failure
+from keyturn.cli.fleet_console import Console
+from keyturn.cli.fleet_options import AnyInventory, Limit, Skip
 from keyturn.cli.owner import Directory, StorageKey, owner_errors, read_secret
 
 if TYPE_CHECKING:
     from keyturn.admin.accounts import Accounts
+    from keyturn.admin.remote import Change
 
 user = typer.Typer(
-    help="Add and remove users, and replace a lost password, as the owner of a node's directory.",
+    help="Add and remove users and set passwords, on one node or on a fleet.",
     no_args_is_help=True,
 )
 
@@ -24,6 +29,36 @@ _Modules = Annotated[
     list[Path] | None,
     typer.Option(metavar="DIR", help="As for serve. Needed only while the node is stopped."),
 ]
+
+
+_Directory = Annotated[
+    Path | None,
+    typer.Option("--dir", metavar="DIR", help="The node's directory. It may be running."),
+]
+
+
+def _on_fleet(
+    inventory: Path, limit: str | None, skip: list[str] | None, change: "Change", done: str
+) -> None:
+    from keyturn.admin.remote import change_users
+    from keyturn.rollover.errors import FleetError, listed
+
+    console = Console(as_json=False, audits=True)
+    with console.fleet(inventory, limit, skip, 32, 5) as fleet:
+        try:
+            changed = change_users(fleet, change)
+        except FleetError as error:
+            console.say((f"keyturn: {reason}" for reason in error.reasons), sys.stderr)
+            raise typer.Exit(1) from None
+        if others := listed(host.name for host in fleet.hosts if host.name not in changed):
+            console.warn(f"{others}: not a keyturn node, so its users are as they were.")
+    console.say([f"{done} on {sum(changed.values())} of {len(changed)} nodes."])
+
+
+def _one(directory: Path | None, inventory: Path | None) -> Path:
+    if directory is None or inventory is not None:
+        raise Failure("Give either --dir DIR or --inventory FILE.", 2)
+    return directory
 
 
 @contextmanager
@@ -64,7 +99,7 @@ def list_users(
 @user.command()
 def add(
     name: _Name,
-    directory: Directory,
+    directory: _Directory = None,
     group: Annotated[
         list[str] | None,
         typer.Option(
@@ -80,6 +115,9 @@ def add(
     certificate: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A TLS client certificate, for RESTCONF.")
     ] = None,
+    inventory: AnyInventory = None,
+    limit: Limit = None,
+    skip: Skip = None,
     storage_key: StorageKey = None,
     yang_dir: _Modules = None,
 ) -> None:
@@ -90,7 +128,18 @@ def add(
     from keyturn.security.defaults import MONITORS
 
     groups = group or [MONITORS]
-    with _accounts(directory, storage_key, yang_dir) as accounts:
+    if inventory and not directory:
+        given = None if ssh_key or certificate else read_secret("password", twice=True)
+
+        def add_if_missing(accounts: "Accounts") -> None:
+            if name not in accounts or {*accounts.get(name).groups} != {*groups}:
+                accounts.check_new(name, groups)
+                accounts.add(name, groups, given, ssh_key or (), certificate)
+
+        done = "Added the user, where there was none of that name,"
+        _on_fleet(inventory, limit, skip, add_if_missing, done)
+        return
+    with _accounts(_one(directory, inventory), storage_key, yang_dir) as accounts:
         accounts.check_new(name, groups)
         secret = None if ssh_key or certificate else read_secret("password", twice=True)
         accounts.add(name, groups, secret, ssh_key or (), certificate)
@@ -99,7 +148,13 @@ def add(
 
 @user.command()
 def password(
-    name: _Name, directory: Directory, storage_key: StorageKey = None, yang_dir: _Modules = None
+    name: _Name,
+    directory: _Directory = None,
+    inventory: AnyInventory = None,
+    limit: Limit = None,
+    skip: Skip = None,
+    storage_key: StorageKey = None,
+    yang_dir: _Modules = None,
 ) -> None:
     """Set a user's password. This also recovers a lost admin password.
 
@@ -107,20 +162,38 @@ def password(
     """
     from keyturn.security.defaults import ADMIN, PASSWORD_FILE
 
-    with _accounts(directory, storage_key, yang_dir) as accounts:
+    if inventory and not directory:
+        given, done = read_secret("password", twice=True), "Changed the password"
+        _on_fleet(inventory, limit, skip, lambda it: it.set_password(name, given), done)
+        return
+    with _accounts(_one(directory, inventory), storage_key, yang_dir) as accounts:
         accounts.get(name)
         accounts.set_password(name, read_secret("password", twice=True))
-    if name == ADMIN:
+    if directory and name == ADMIN:
         (directory / PASSWORD_FILE).unlink(missing_ok=True)
     print("The password is changed.")
 
 
 @user.command()
 def remove(
-    name: _Name, directory: Directory, storage_key: StorageKey = None, yang_dir: _Modules = None
+    name: _Name,
+    directory: _Directory = None,
+    inventory: AnyInventory = None,
+    limit: Limit = None,
+    skip: Skip = None,
+    storage_key: StorageKey = None,
+    yang_dir: _Modules = None,
 ) -> None:
     """Remove a user, and end their sessions."""
-    with _accounts(directory, storage_key, yang_dir) as accounts:
+    if inventory and not directory:
+
+        def remove_if_there(accounts: "Accounts") -> None:
+            if name in accounts:
+                accounts.remove(name)
+
+        _on_fleet(inventory, limit, skip, remove_if_there, "Removed the user")
+        return
+    with _accounts(_one(directory, inventory), storage_key, yang_dir) as accounts:
         accounts.remove(name)
     print("The user is removed.")
 

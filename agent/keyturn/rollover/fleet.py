@@ -17,6 +17,7 @@ from keyturn.rollover.errors import FleetError, listed, refuse_if
 from keyturn.rollover.inventory.hosts import Host, host_from_nornir
 from keyturn.rollover.inventory.reader import load_inventory
 from keyturn.rollover.model import ChainInfo, KeyHistory, NodeView
+from keyturn.rollover.netconf.names import OWN
 from keyturn.rollover.netconf.nodes import NetconfNodes
 from keyturn.rollover.phased import steps as phased
 from keyturn.rollover.phased import tokens
@@ -324,6 +325,13 @@ class Fleet:
         """Write a chain as it is given, and return each node's before and after."""
         refuse_if(self._nodes.connect())
         return bring_about(self._run(None, DEFAULT_TIMEOUT), wanted, dry_run)
+
+    def own_nodes(self) -> tuple[NetconfNodes, list[str]]:
+        """Return the sessions, and the names of the hosts that run keyturn. Raises FleetError."""
+        failures = self._nodes.connect()
+        refuse_if([*failures, "To leave a host out, give --skip HOST."] if failures else ())
+        drivers = self._nodes.drivers
+        return self._nodes, [name for name, each in drivers.items() if OWN in each.modules]
 
     def _preview(self, old: NodeView, new: NodeView, confirmed: bool) -> list[str]:
         return self._nodes.drivers[old.name].masked_requests(old, new, confirmed)

@@ -6,6 +6,8 @@ import os
 import socket
 import subprocess
 
+import pytest
+
 from harness.namespaces import namespace, veth
 from harness.node import Node
 from harness.paths import KEYTURN, ROOT, find_program, needs_program, needs_root
@@ -16,13 +18,14 @@ UNIT = ROOT / "packaging" / "keyturn.service"
 
 
 @needs_program("systemd-analyze")
-def test_systemd_takes_the_unit_and_finds_it_hardened(tmp_path):
-    unit = tmp_path / UNIT.name
-    unit.write_text(UNIT.read_text().replace("/opt/keyturn/bin/keyturn", KEYTURN))
+@pytest.mark.parametrize("name", ["keyturn.service", "keyturn-rotate.service"])
+def test_systemd_takes_the_unit_and_finds_it_hardened(tmp_path, name):
+    unit = tmp_path / name
+    unit.write_text(UNIT.with_name(name).read_text().replace("/opt/keyturn/bin/keyturn", KEYTURN))
     # The threshold is an exposure of 2.5, on a scale where an unconfined service has 9.6.
     for words in (["verify"], ["security", "--offline=yes", "--threshold=25"]):
         done = subprocess.run(["systemd-analyze", *words, unit], capture_output=True, text=True)
-        assert done.returncode == 0 and UNIT.name not in done.stderr, done.stdout + done.stderr
+        assert done.returncode == 0 and name not in done.stderr, done.stdout + done.stderr
 
 
 @needs_root

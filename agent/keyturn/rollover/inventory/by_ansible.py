@@ -32,7 +32,7 @@ from ansible.vars.manager import VariableManager
 
 from keyturn_common.files import MIB, UnreadableFile, decode, read_bytes, read_text
 
-MOST_HOSTS = 100_000
+MOST_HOSTS, LARGEST = 100_000, 64 * MIB
 _TOO_MANY = f"The inventory has more than {MOST_HOSTS:,} hosts."
 _RANGE = re.compile(r"\[(\d{0,30}):(\d{1,30})(?::([1-9]\d{0,30}))?\]")
 _WITH_RANGE = re.compile(r"^[ \t]*[\w.-]*(\[[^\s=]*)", re.MULTILINE)
@@ -54,7 +54,7 @@ class Loader(DataLoader):  # type: ignore[misc]
 @cache
 def _plain(name: str) -> bytes:
     try:
-        content = read_bytes(Path(name), 64 * MIB)
+        content = read_bytes(Path(name), LARGEST)
         text = re.sub(r"\r\n?", "\n", decode(content, name))
     except UnreadableFile as error:
         raise Refusal(f"{error}.") from None

@@ -11,6 +11,8 @@ from itertools import islice
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+import uvloop
+
 from keyturn.rollover.drivers.choice import BUILT_IN, open_driver
 from keyturn.rollover.drivers.driver import Driver
 from keyturn.rollover.errors import FleetError, NodeError, refuse_if
@@ -50,7 +52,7 @@ class NetconfNodes:
 
     def _submit(self, work: _Work[_Result]) -> Future[_Result]:
         if self._loop is None:
-            self._loop = asyncio.new_event_loop()
+            self._loop = uvloop.new_event_loop()
             self._thread = threading.Thread(
                 target=self._loop.run_forever, name="fleet", daemon=True
             )

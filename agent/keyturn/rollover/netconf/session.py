@@ -85,10 +85,10 @@ class Session(ABC):
             cause = str(error) if type(error) is ValueError else "it is not as the models say"
             raise NodeError(name, f"the answer to {what} cannot be used: {cause}.") from None
 
-    async def call(self, what: str, body: str) -> Element:
+    async def call(self, what: str, body: str, patience: float = 0) -> Element:
         """Return the reply to an operation. An error anywhere in it counts, even beside an ok."""
         with self.asking(what):
-            async with asyncio.timeout(self.host.timeout):
+            async with asyncio.timeout(max(self.host.timeout, patience)):
                 text = await self._exchange(body)
             reply = etree.fromstring(text.strip(), _PARSER)
         for error in reply.iter("{*}rpc-error") if b"rpc-error" in text else ():

@@ -23,6 +23,25 @@ def key_chains(client: Client, name: str | None, width: int) -> Report:
     return Report({"key-chain": chains}, _all(chains, width))
 
 
+def key_list(client: Client, name: str | None) -> Report:
+    keys = [
+        {
+            "chain": chain["name"],
+            "key-id": int(key["key-id"]),
+            "algorithm": algorithm_of(key),
+            "check-value": key.get(KEYTURN + "check-value"),
+            "send": _span(_lifetime(key, "send")),
+            "accept": _span(_lifetime(key, "accept")),
+            "now": _status(key),
+        }
+        for chain in key_chains(client, name, 0).data["key-chain"]
+        for key in keys_of(chain)
+    ]
+    heads = ("Chain", "Key", "Algorithm", "Check value", "Send", "Accept", "Now")
+    rows = [["" if cell is None else cell for cell in key.values()] for key in keys]
+    return Report({"keys": keys}, table(heads, rows))
+
+
 def _all(chains: Sequence[Json], width: int) -> Iterator[str]:
     if not chains:
         yield "There is no key chain."
