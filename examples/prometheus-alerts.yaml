@@ -76,3 +76,24 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Commits on {{ $labels.instance }} take {{ $value | humanizeDuration }}. Check its disk."
+
+      - alert: KeyturnRotationIsOverdue
+        expr: keyturn_rotation_overdue == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "A key of chain {{ $labels.chain }} is past its max-age, or its age is not known."
+          description: "keyturn rotate --dry-run says why."
+
+      - alert: KeyturnRotationFails
+        expr: keyturn_rotation_failing == 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "Chain {{ $labels.chain }} cannot be rolled. See the log of keyturn rotate."
+
+      - alert: KeyturnRotationHasStalled
+        expr: time() - keyturn_rotation_last_pass_timestamp_seconds > 3600
+        labels: {severity: warning}
+        annotations:
+          summary: "keyturn rotate has not looked at chain {{ $labels.chain }} for an hour."

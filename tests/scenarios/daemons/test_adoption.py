@@ -3,6 +3,7 @@
 import configparser
 import os
 import shutil
+import subprocess
 
 import pytest
 
@@ -90,6 +91,24 @@ class Unsigned(ByHand):
             router.start_agent()
             router.start_routing()
         self.write_inventory()
+
+
+def test_init_adopts_a_daemon_and_a_restart_of_the_agent_goes_unnoticed():
+    with network([FRR10, BIRD3], ["ospfv2"], ByHand) as net, Witness(net) as witness:
+        for router in (net.a, net.b):
+            words = router.processes["agent"].args
+            router.stop("agent")
+            shutil.rmtree(router.directory)
+            init = [word.replace("serve", "init") for word in words[: words.index("--config")]]
+            assert "with key 7" in subprocess.check_output(init, text=True)
+            router.start_agent()
+            await_sync(router)
+        net.write_inventory()
+        net.keyturn("restart").succeeded()
+        assert all(router.state()["use"] for router in (net.a, net.b))
+        count = len(witness.packets)
+        wait_until(lambda: len(witness.packets) > count + 6, "more hellos")
+    witness.assert_hitless()
 
 
 def test_a_signed_link_is_adopted_rolled_and_let_go_with_no_flap():

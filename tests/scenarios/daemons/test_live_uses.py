@@ -210,6 +210,7 @@ def test_one_chain_serves_rift_frr_and_bird_at_once(net):
         link = rift_link(router)
         assert link["security"]["send-key-id"] == sent(router) == new
         assert link["flaps"] == flaps[router]
+    for router in (net.a, net.b):
         client(router).change({}, ["/keyturn-rift:rift"])
 
 

@@ -36,10 +36,19 @@ tests:
       - {series: 'keyturn_commit_duration_seconds_bucket{le="2.5"}', values: 0x90}
       - {series: 'keyturn_commit_duration_seconds_bucket{le="5.0"}', values: 0+1x90}
       - {series: 'keyturn_commit_duration_seconds_bucket{le="+Inf"}', values: 0+1x90}
+      - {series: 'keyturn_rotation_overdue{chain="late"}', values: 1x90}
+      - {series: 'keyturn_rotation_overdue{chain="healthy"}', values: 0x90}
+      - {series: 'keyturn_rotation_failing{chain="late"}', values: 1x90}
+      - {series: 'keyturn_rotation_failing{chain="healthy"}', values: 0x90}
+      - {series: 'keyturn_rotation_last_pass_timestamp_seconds{chain="late"}', values: 0x90}
+      - {series: 'keyturn_rotation_last_pass_timestamp_seconds{chain="healthy"}', values: 0+60x90}
     promql_expr_test:
       - expr: count by (alertname, chain, interface) (ALERTS{alertstate="firing"})
         eval_time: 80m
         exp_samples:
+          - {labels: '{alertname="KeyturnRotationIsOverdue",chain="late"}', value: 1}
+          - {labels: '{alertname="KeyturnRotationFails",chain="late"}', value: 1}
+          - {labels: '{alertname="KeyturnRotationHasStalled",chain="late"}', value: 1}
           - {labels: '{alertname="KeyturnChainHasNoValidKey",chain="exported"}', value: 1}
           - {labels: '{alertname="KeyturnSendKeyIsOld",chain="exported"}', value: 1}
           - {labels: '{alertname="KeyturnUseIsOutOfSync",chain="stale"}', value: 1}

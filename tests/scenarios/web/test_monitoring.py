@@ -13,6 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from harness.paths import ROOT, find_program, needs_program
 from keyturn.engine.view import Gate
 from keyturn.monitoring.service import Monitor
+from keyturn.rollover.rotation.metrics import RotationMetrics
 from tests.support.keyed import SESSION, agent_in, chain, in_seconds, key, link_ends, rift, span
 
 RULES = ROOT / "examples" / "prometheus-alerts.yaml"
@@ -78,7 +79,9 @@ def test_metrics_tell_how_long_each_chain_lasts_and_how_old_its_key_is(scraped):
 def test_the_rules_and_the_manual_name_the_metrics_that_exist(scraped):
     served = {name[0] for name in samples(scraped) if not name[0].startswith("process_")}
     rules = yaml.safe_load(RULES.read_text())["groups"][0]["rules"]
-    assert {name for rule in rules for name in re.findall(r"keyturn_(\w+)", rule["expr"])} <= served
+    of_rotate = {family.name.removeprefix("keyturn_") for family in RotationMetrics().collect()}
+    named = {name for rule in rules for name in re.findall(r"keyturn_(\w+)", rule["expr"])}
+    assert named <= served | of_rotate
     listed = re.findall(r"^\| `keyturn_(\w+)`", (ROOT / "docs/monitoring.md").read_text(), re.M)
     served |= {"use_peer_up", "use_peer_key_id"}  # It has no peer. The daemons' tests see these.
     assert set(listed) == {re.sub("_(bucket|count|sum)$", "", name) for name in served}

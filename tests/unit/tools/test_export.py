@@ -25,14 +25,14 @@ def test_frr_gets_a_key_chain_block():
         " key 1",
         "  send-lifetime 00:00:00 Jan 01 1993 00:00:00 Jul 01 2030",
         "  accept-lifetime 00:00:00 Jan 01 1993 00:00:30 Jul 02 2030",
-        "  cryptographic-algorithm hmac-sha-256",
         "  key-string old",
+        "  cryptographic-algorithm hmac-sha-256",
         " exit",
         " key 2",
         "  send-lifetime 00:00:00 Jul 01 2030 infinite",
         "  accept-lifetime 00:00:00 Jan 01 1993 infinite",
-        "  cryptographic-algorithm md5",
         "  key-string new",
+        "  cryptographic-algorithm md5",
         " exit",
         "exit",
     ]
@@ -180,3 +180,18 @@ def test_the_command_replaces_a_file_only_with_a_whole_chain(tmp_path):
         "These exist: c." in keyturn("export", "frr", "--config", source, "--chain", "x").failed()
     )
     assert "one of --dir" in keyturn("export", "frr").failed(2)
+
+
+def test_frr_is_told_to_delete_the_keys_that_only_an_earlier_export_has(tmp_path):
+    def export(name, *ids, since=()):
+        (file := tmp_path / "c.json").write_text(
+            json.dumps(keyed.chain(*(keyed.key(n, "word") for n in ids), name=name))
+        )
+        return keyturn("export", "frr", "--config", file, "--timezone", "UTC", *since)
+
+    (earlier := tmp_path / "earlier").write_text(
+        export("c", 1, 2).succeeded(), "utf-16", newline="\r\n"
+    )
+    later = export("c", 2, 3, since=["--since", earlier]).succeeded()
+    assert later.endswith(" exit\n no key 1\nexit\n") and "no key 2" not in later
+    assert "not one of this chain" in export("d", 2, since=["--since", earlier]).failed()
