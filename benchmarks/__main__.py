@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = ("management", "packets", "prefixes", "lab", "fleet")
+NAMES = ("management", "packets", "prefixes", "lab", "fleet", "scale", "daemons", "config")
 
 
 def main() -> None:

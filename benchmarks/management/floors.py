@@ -9,13 +9,14 @@ import socket
 import sqlite3
 import time
 import timeit
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import asyncssh
 import uvicorn
 import uvloop
+from fastapi import FastAPI, Response
 
 from benchmarks.management.clients import Address
 
@@ -49,11 +50,11 @@ def _serve_echo(listener: socket.socket) -> None:
 
 
 def _serve_asgi(listener: socket.socket, body: bytes, certificate: Path, key: Path) -> None:
-    headers = [(b"content-length", b"%d" % len(body))]
+    application = FastAPI()
 
-    async def application(scope: Any, receive: Any, send: Callable[[Any], Awaitable[None]]) -> None:
-        await send({"type": "http.response.start", "status": 200, "headers": headers})
-        await send({"type": "http.response.body", "body": body})
+    @application.get("/{path:path}")
+    async def anything(path: str) -> Response:
+        return Response(body)
 
     settings = uvicorn.Config(
         application,

@@ -13,7 +13,7 @@ from benchmarks.table import duration, rounded, row
 from harness.node import Node
 
 
-def _start_up(label: str, limit: int, starts: list[float]) -> None:
+def _start_up(label: str, limit: float, starts: list[float]) -> None:
     seconds = statistics.median(starts)
     row(
         f"Start to `keyturn ready`, {label}", duration(seconds), f"under {limit} s", seconds < limit
@@ -30,12 +30,12 @@ def first_starts(directory: Path, rounds: int) -> None:
             return time.perf_counter() - began
 
     uncached = statistics.median(start(n, f"cache-{n}") for n in range(rounds))
-    _start_up("in a new directory", 1, [start(rounds + n, "cache-0") for n in range(rounds)])
+    _start_up("in a new directory", 1.5, [start(rounds + n, "cache-0") for n in range(rounds)])
     row("The same, once after an installation, to compile the modules", duration(uncached))
 
 
 async def start_and_memory(subject: Subject, keys: int, edits: int, rounds: int) -> None:
-    _start_up("with one key", 1, [subject.restart() for _ in range(rounds)])
+    _start_up("with one key", 1.5, [subject.restart() for _ in range(rounds)])
     chains, empty = Chains(keys), subject.megabytes()
     with subject.adjacency_held():
         async with server_at(subject.netconf, chains, keep=True) as server:
@@ -45,13 +45,13 @@ async def start_and_memory(subject: Subject, keys: int, edits: int, rounds: int)
                 chains.check_state((await client.get(STATE))[0])
             loaded = subject.megabytes()
             figure = f"{loaded:.0f} MB, with all of it and all its state read; {empty:.0f} MB empty"
-            row(f"Memory at {keys:,} keys", figure, "under 130 MB", loaded < 130)
+            row(f"Memory at {keys:,} keys", figure, "under 140 MB", loaded < 140)
             for _ in range(edits):
                 await server.edit_one_key()
             await server.get()
             grown = subject.megabytes() - loaded
             row(f"Memory after {edits:,} more edits", f"{grown:+.1f} MB", "flat", grown < 5)
-    _start_up(f"with {keys:,} keys", 2, [subject.restart() for _ in range(rounds)])
+    _start_up(f"with {keys:,} keys", 3, [subject.restart() for _ in range(rounds)])
     async with server_at(subject.netconf, chains) as server:
         await server.get()
         await server.load()

@@ -42,7 +42,7 @@ async def _one_chain(
             rivals = {"keyturn": partial(read, client), "floor": partial(read, bare)}
             ours, floor = (await in_turns(rivals, rounds)).values()
     figure = f"{rounded(floor / ours)} of the rate: {duration(ours)} against {duration(floor)}"
-    row(label, figure, "half a bare ASGI app's rate", floor / ours >= 0.5)
+    row(label, figure, "half a bare FastAPI route's rate", floor / ours >= 0.5)
 
 
 def _check_links(body: bytes) -> None:
