@@ -10,8 +10,10 @@ from nornir import InitNornir
 from harness.collection import ansible, install_collection
 from harness.fleet import common_keys, refused, roll
 from harness.lab import Lab, chain_topology
+from harness.paths import ROOT
 from keyturn import nornir as tasks
 from keyturn.rollover import PHASES, Fleet, PhasedPlan, make_plan, make_secret, read_inventory
+from tests.support.docs import code_blocks, run_blocks
 
 pytestmark = pytest.mark.usefixtures("unharmed")
 
@@ -71,6 +73,14 @@ def test_the_role_rolls_once(lab, play):
     }
     assert (changed(play(role)), changed(play(role))) == ({3}, {0})
     assert common_keys(lab.inventory).keys() == {each + 1 for each in before}
+
+
+def test_the_manuals_play_rolls(lab, tmp_path):
+    (tmp_path / "collection").symlink_to(ROOT / "collection")
+    (tmp_path / "play.yaml").write_text(*code_blocks("docs/engines.md", "yaml"))
+    lines = [*code_blocks("docs/engines.md"), f"ansible-playbook -i {lab.inventory} play.yaml"]
+    said = run_blocks(tmp_path, *lines, HOME=str(tmp_path), LANG="C.UTF-8", RIFT_SECRET="x" * 20)
+    assert changed(said) == {3}
 
 
 def test_the_roles_phases_may_be_jobs_on_slices_that_pass_artifacts_on(lab, play):

@@ -14,6 +14,7 @@ from harness.node import Node
 from harness.vendors import MODELS, NETCONF, Router, refusing_commits
 from keyturn.rollover import Fleet, Host
 from keyturn.rollover.drivers import junos
+from tests.support.docs import code_blocks, run_blocks
 from tests.support.keyed import chain, key, span, write
 
 SECRET = "the-first-secret-20c"
@@ -91,6 +92,14 @@ def test_one_fleet_of_all_kinds_is_audited_rolled_and_reported(hosts, fleet, cap
     }
     made = json.loads(keyturn("report", "--inventory", inventory).succeeded())
     assert (made["verdict"], {each["verdict"] for each in made["keys"]}) == ("unknown", {"unknown"})
+
+
+def test_the_manuals_first_commands_change_nothing(hosts, fleet, tmp_path):
+    fleet("junos")
+    before, (block,) = secrets_of(hosts["own"]), code_blocks("docs/vendors.md")
+    said = run_blocks(tmp_path, block.replace("inventory.yaml\n", "inventory.yaml || [ $? = 1 ]\n"))
+    assert "Nodes read: 2" in said and "<edit-config>" in said
+    assert secrets_of(hosts["own"]) == before
 
 
 def test_sr_linux_gets_a_short_secret_and_only_with_a_reset(hosts, fleet):

@@ -1,18 +1,17 @@
 """The commands in the manual's pages on labs, show, routing, RIFT-Python and export."""
 
-import os
 import re
-import subprocess
 
 import pytest
 import typer
 
 from harness.commands import keyturn
 from harness.lab import LEAF_SPINE, Lab
-from harness.paths import BIN, ROOT, needs_program
+from harness.node import Node
+from harness.paths import ROOT, needs_program
 from harness.waiting import wait_until
 from keyturn.cli.main import application
-from tests.support.docs import code_blocks
+from tests.support.docs import code_blocks, run_blocks
 
 
 @pytest.fixture(scope="module")
@@ -20,19 +19,11 @@ def run(tmp_path_factory):
     """Run blocks of commands beside the example lab."""
     home = tmp_path_factory.mktemp("manual")
     (home / "examples").symlink_to(ROOT / "examples")
-    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
-
-    def run(blocks):
-        words = ["bash", "-ec", "\n".join(blocks)]
-        done = subprocess.run(words, cwd=home, env=environment, capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
-
     assert code_blocks("docs/labs.md")[0] == "keyturn lab examples/leaf-spine.yaml --dir lab\n"
     with Lab(LEAF_SPINE, home / "lab") as lab:
         spine, leaf = lab.wait_until_up().nodes["spine1"], lab.nodes["leaf1"]
         wait_until(lambda: "10.0.4.0/24" in str(spine.rift()) and "0.0.0.0/0" in str(leaf.rift()))
-        yield run
+        yield lambda blocks: run_blocks(home, *blocks)
 
 
 def test_the_page_on_labs(run, tmp_path):
@@ -57,6 +48,17 @@ def test_the_page_on_export(run):
 @needs_program("curl")
 def test_the_page_on_rift_python(run):
     assert re.search(r"to-leaf4 +three-way +rift +2 +2\n", run(code_blocks("docs/rift-python.md")))
+
+
+def test_the_page_on_configuration(run, tmp_path):
+    assert run(code_blocks("docs/configuration.md")).count("+ /keyturn-rift:rift/overload") == 2
+    (file := tmp_path / "first.yaml").write_text(*code_blocks("docs/configuration.md", "yaml"))
+    with Node(tmp_path / "node", "--config", file) as node:
+        assert "eth1" in keyturn("show", "uses", "--dir", node.directory).succeeded()
+
+
+def test_the_page_on_production(run):
+    assert run(code_blocks("docs/production.md")).count("keyturn ready") == 7
 
 
 def test_every_command_and_every_option_of_serve_is_listed():

@@ -51,6 +51,7 @@ IN_THE_CODE = {
             "MOST_PER_USER",
             "UNCLAIMED_SECONDS",
         ),
+        *constants("keyturn.subscriptions.outbox", "MOST_BYTES"),
         *constants("keyturn.subscriptions.terms", "SHORTEST_PERIOD"),
         *constants("keyturn.subscriptions.stream", "EVENT_FILTER_NODES"),
         *constants("keyturn.operations.events", "REPLAYED_EVENTS"),
@@ -65,9 +66,17 @@ IN_THE_CODE = {
     "Files": [
         *(audit.LARGEST_FILE, len(audit.FILE_NAMES), audit.MOST_PATHS),
         *constants("keyturn.admin.backup", "LARGEST"),
-        *constants("keyturn_common.yaml_document", "_MAX_BYTES", "_MAX_DEPTH", "_MAX_VALUES"),
-        *constants("keyturn.rollover.inventory.text", "_LARGEST"),
-        *constants("keyturn.rollover.inventory.groups", "MOST_HOSTS"),
+        *constants("keyturn_common.yaml_document", "MOST_BYTES", "_MAX_DEPTH", "_MAX_VALUES"),
+        *(64 << 20, 100_000),  # The tests of the inventory go past these.
+        *constants("keyturn.engine.codec.documents", "LARGEST"),
+        *constants("keyturn.engine.module_text", "_LARGEST"),
+        *constants("keyturn.rollover.secret_files", "_LARGEST_FILE"),
+    ],
+    "Histories and policies": [
+        *constants("keyturn.config.history", "MOST_COMMITS", "MOST_BYTES", "LARGEST_DIFF"),
+        *constants("keyturn.config.history", "MOST_REMOVED"),
+        *constants("keyturn.bindings.keychain.history", "MOST_SENT", "MOST_UNSENT"),
+        *constants("keyturn.rollover.rotation.policy", "MOST_AHEAD", "MOST_FREEZES"),
     ],
 }
 
