@@ -117,7 +117,8 @@ def _key_json(schema: SchemaNode, key: Key) -> list[Any]:
 
 def as_text(stored: Iterable[list[Any]]) -> str:
     return "".join(
-        f"{sign} {printable(path)}{' in the order' * is_order}: {json.dumps(value, ensure_ascii=False)}\n"
+        f"{sign} {printable(path)}{' in the order' * is_order}: "
+        f"{json.dumps(value, ensure_ascii=False)}\n"
         for path, old, new, _, is_order in stored
         for sign, value in (("-", old), ("+", new))
         if value is not None
