@@ -35,7 +35,7 @@ def test_the_runbooks(tmp_path):
         lab.wait_until_up()
         assert "No findings" in run_blocks(tmp_path, audit)
     assert len([*tmp_path.glob("secrets/*/*.age")]) == 5
-    assert "<svg" in (tmp_path / "keys.html").read_text()
+    assert '<td class="track"><i class="compliant"' in (tmp_path / "keys.html").read_text()
 
 
 def test_the_manuals_policy_is_read(tmp_path):

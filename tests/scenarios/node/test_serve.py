@@ -76,8 +76,8 @@ def test_a_config_file_means_the_same_however_it_was_saved(tmp_path, content):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("", "neither XML nor a JSON object"),
-        ("key-chains:\n  - name: c\n", "neither XML nor a JSON object"),
+        ("", "the file is empty"),
+        ("key-chains:\n  - name: c\n", "key-chains must be a mapping"),
         (JSON[:-3], "not valid at line"),
         (JSON.encode("latin-1"), "not UTF-8"),
         (XML.replace("</key>", ""), "not well-formed at line 10"),
@@ -168,6 +168,6 @@ def test_a_start_imports_no_large_library_that_it_can_do_without(tmp_path):
             return {line.rpartition("|")[2].strip() for line in node.log.splitlines()}
 
     first, second = imported("first"), imported("second")
-    spared = {"ncclient", "nornir", "pyroute2", "rich", "yaml"}
+    spared = {"ncclient", "nornir", "pyroute2", "rich"}
     assert "asyncssh" in second and not (first | second) & spared
     assert "pyang" in first - second

@@ -326,4 +326,4 @@ def test_ties_that_a_neighbor_invents_for_this_node_are_purged_and_then_forgotte
             True
         ]
         fabric.run(600)
-    assert [tie_id.tie_nr for tie_id in fabric["b"]._originator._purged] == [103]
+    assert [tie_id.tie_nr for tie_id in fabric["b"].originator._purged] == [103]

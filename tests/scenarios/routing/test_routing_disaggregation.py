@@ -120,7 +120,7 @@ def test_negative_prefixes_nest_and_follow_their_cover(monkeypatch):
         # The parent stops computing, or it would withdraw what it has no cause to say.
         monkeypatch.setattr(fabric[name].routing, "_not_before", float("inf"))
         kind, denied = TieType.NEGATIVE_DISAGGREGATION_PREFIX, metrics(prefix, INFINITE_DISTANCE)
-        fabric[name]._originator.advertise_prefixes(Direction.SOUTH, kind, denied)
+        fabric[name].originator.advertise_prefixes(Direction.SOUTH, kind, denied)
         fabric.run(2)
 
     def holes(name):
