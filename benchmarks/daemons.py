@@ -3,8 +3,10 @@
 python -m benchmarks.daemons    (as root)
 
 Two routers have parallel OSPFv2 links with a hello each second. A capture tells the times.
+All links but the first stay in 2-Way, since FRR cannot flood over 256 adjacencies on one core.
 """
 
+import signal
 import statistics
 import subprocess
 import sys
@@ -14,7 +16,7 @@ from typing import Any
 
 from benchmarks.table import duration, heading, row
 from harness.fleet import chain_with, key_entry
-from harness.routers import BIRD3, FRR10, await_sync, client, network
+from harness.routers import BIRD3, FRR10, Network, await_sync, client, network
 from harness.waiting import wait_until
 from harness.witness import Witness
 from keyturn_common.times import format_time
@@ -27,6 +29,18 @@ while time.monotonic() < end:
     count += out.sendto(b"x", (sys.argv[1], 9))
 print(count)
 """
+
+
+class Parallel(Network):  # type: ignore[misc]
+    def start(self) -> None:
+        super().start()
+        first, ptp, rest = (file := self.b.files / "bird.conf").read_text().partition("type ptp;")
+        file.write_text(first + ptp + rest.replace(ptp, "type broadcast; priority 0;"))
+        self.b.processes["bird"].send_signal(signal.SIGHUP)
+        settings = " ip ospf priority 0\n ip ospf network broadcast\nexit\n"
+        self.a.configure_frr(
+            "".join(f"interface {port.device}\n{settings}" for port in self.a.ports[1:])
+        )
 
 
 def ticks(router: Any) -> int:
@@ -77,7 +91,7 @@ def main() -> None:
     heading("FRR 10 and BIRD 3")
     for count in (1, USES):
         uses = f"{count} use{'s' * (count > 1)}"
-        with network([FRR10, BIRD3], ["ospfv2"], links=[("a", "b")] * count) as net:
+        with network([FRR10, BIRD3], ["ospfv2"], Parallel, links=[("a", "b")] * count) as net:
             time.sleep(REST)
             at_rest(net, uses)
             for router in (net.a, net.b):

@@ -102,6 +102,8 @@ class RouterLab:
             self._undo.callback(_ip, "netns", "delete", router.namespace)
             self._undo.callback(router.close)
             settings = "echo 1 >ipv4/ip_forward; echo 0 >ipv6/conf/default/accept_dad"
+            # FRR joins every link's groups on one socket, where Linux allows 20.
+            settings += f"; echo {20 + 2 * len(self._topology.links)} >ipv4/igmp_max_memberships"
             _ip("netns", "exec", router.namespace, "sh", "-c", f"cd /proc/sys/net; {settings}")
             _ip("-n", router.namespace, "link", "set", "lo", "up")
             _ip("-n", router.namespace, "address", "add", router_id(router.number), "dev", "lo")

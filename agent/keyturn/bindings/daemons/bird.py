@@ -91,7 +91,7 @@ class BirdDaemon(Daemon):
 
     def prepare(self, wanted: Mapping[Link, Wanted]) -> dict[Link, str]:
         """This needs no BIRD, which so finds the right keys when it starts."""
-        faults = {}
+        faults, written = {}, []
         for link, its in wanted.items():
             file, content = self._file(link), file_content(link.protocol, its.timetable)
             try:
@@ -99,8 +99,14 @@ class BirdDaemon(Daemon):
                     self._loaded.pop(link, None)
                     self._retry_at = 0.0
                     self._write(file, content)
+                    written.append(link)
             except OSError as error:
                 faults[link] = f"{file} cannot be written: {error.strerror}."
+        try:
+            if written:
+                sync_directory(self._keys)
+        except OSError as error:
+            faults |= dict.fromkeys(written, f"{self._keys} cannot be synced: {error.strerror}.")
         return faults
 
     def _has(self, file: Path, content: bytes) -> bool:
@@ -119,7 +125,6 @@ class BirdDaemon(Daemon):
             stream.flush()
             os.fsync(stream.fileno())
         draft.replace(file)
-        sync_directory(self._keys)
 
     def converge(self, wanted: Mapping[Link, Wanted], version: Version) -> dict[Link, str]:
         faults = self.prepare(wanted)
