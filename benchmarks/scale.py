@@ -4,6 +4,7 @@ python -m benchmarks.scale [--nodes N N] [--no-playbook]
 
 The agents are real, behind real SSH, 100 to a process. Each has an outer key, named by id, and no
 link. A cost for each node is the slope between the two sizes, so starting up does not count.
+Rivals take turns, after a first login has had each agent check its password, and medians count.
 """
 
 import argparse
@@ -26,6 +27,7 @@ from keyturn.rollover import read_inventory
 from keyturn.tools.client import Client
 
 PASSWORD = "a-benchmark-password"
+ROUNDS = 3
 REPORT = """
 import atexit, threading, time
 threads = 0
@@ -79,6 +81,10 @@ class Cost:
     cpu: float
     kilobytes: float
     threads: int
+
+
+def median(costs: Sequence[Cost]) -> Cost:
+    return sorted(costs, key=lambda cost: cost.cpu)[len(costs) // 2]
 
 
 @contextmanager
@@ -172,16 +178,19 @@ def main() -> None:
         released = install_release(home / "released")
         now, bare, then = {}, {}, {}
         for count in (many, few):
-            chosen, before = running[:count], running[0].requests()
-            now[count] = cost = roll(file := inventory(home, chosen))
+            file = inventory(home, chosen := running[:count])
+            ports, before = [each.port for each in chosen], chosen[0].requests()
+            roll(file)
             requests = chosen[0].requests() - before
-            bare[count] = run(REPORT + BARE, PASSWORD, requests, *(each.port for each in chosen))
-            then[count] = roll(file, released)
+            turns = [
+                (roll(file), run(REPORT + BARE, PASSWORD, requests, *ports), roll(file, released))
+                for _ in range(ROUNDS)
+            ]
+            now[count], bare[count], then[count] = map(median, zip(*turns, strict=True))
             far = roll(inventory(home, chosen, is_far=True))
-            figures = (
-                f"{duration(cost.seconds)}, and {duration(far.seconds)} at 50 ms of round trip"
-            )
-            row(f"{count:,} nodes, {requests} requests each", figures)
+            near, slow = duration(now[count].seconds), duration(far.seconds)
+            figure = f"{near}, and {slow} with 50 ms of round trip"
+            row(f"{count:,} nodes, {requests} requests each", figure)
 
         def slope(costs: Mapping[int, Cost], what: str) -> float:
             return float((getattr(costs[many], what) - getattr(costs[few], what)) / (many - few))

@@ -35,10 +35,12 @@ class Capabilities:
         self.by_uri: Mapping[str, Mapping[str, str]] = {
             uri: dict(parse_qsl(query)) for uri, _, query in parts
         }
+        own = (uri.partition(":capability:")[2] for uri in self.by_uri)
+        self._offered = {each for name in own for each in (name, name.partition(":")[0])}
 
     def offers(self, name: str) -> bool:
         """Take a capability of the protocol, such as `candidate` or `validate:1.1`."""
-        return any(f":capability:{name}:" in f"{uri}:" for uri in self.by_uri)
+        return name in self._offered
 
 
 _capabilities = lru_cache(64)(Capabilities)  # A fleet has few kinds of hello.
