@@ -10,6 +10,7 @@ import orjson
 from keyturn.config.differences import Coder, Difference, between
 from keyturn.config.projection import Projection, leaves
 from keyturn.datastore.commit import Cause, Commit, Participant
+from keyturn.datastore.note_rows import LongNote
 from keyturn.datastore.running import Running
 from keyturn.engine.paths import Path
 from keyturn_common.files import MIB
@@ -54,7 +55,10 @@ class History(Participant):
         index.append([number := index[-1][0] + 1 if index else 1, len(record)])
         while len(index) > MOST_COMMITS or sum(size for _, size in index) > MOST_BYTES:
             commit.notes[f"commit {index.pop(0)[0]}"] = None
-        commit.notes |= {f"commit {number}": record.decode(), _INDEX: json.dumps(index)}
+        commit.notes |= {
+            f"commit {number}": LongNote(record.decode()),
+            _INDEX: LongNote(json.dumps(index)),
+        }
 
     def _encoded(self, found: list[Difference]) -> list[orjson.Fragment] | None:
         encoded, size = [], 0
@@ -73,4 +77,4 @@ class History(Participant):
         }
         if gone or back:
             removed = [it for it in dict.fromkeys([*self._list(_REMOVED), *gone]) if it not in back]
-            commit.notes[_REMOVED] = json.dumps(removed[-MOST_REMOVED:])
+            commit.notes[_REMOVED] = LongNote(json.dumps(removed[-MOST_REMOVED:]))

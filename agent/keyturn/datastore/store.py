@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+from keyturn.datastore import note_rows
 from keyturn.datastore.rows import Row, changed_rows, read_rows
 from keyturn.datastore.sealing import Damaged, Sealer
 from keyturn.engine.errors import YangError
@@ -18,8 +19,6 @@ from keyturn.engine.tree import Node
 FORMAT = 1
 """The store's format version, kept in SQLite's user_version."""
 
-_NOTE = b"note "
-"""Begins the name of a row that is no part of the tree."""
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 
 
@@ -52,6 +51,7 @@ class Store:
         self._sealer = Sealer(key)
         self._lock = threading.Lock()
         self._writer: sqlite3.Connection | None = None
+        self._pieces: dict[str, int] = {}
         self.is_new = not file.exists()
         if self.is_new and _has_log(file):
             raise self._damaged("the file is missing, though its log is there")
@@ -137,18 +137,18 @@ class Store:
         """Return the stored tree and notes."""
         if self.is_new:
             return Node(), {}
-        notes: dict[str, str] = {}
+        of_notes: list[tuple[bytes, bytes]] = []
 
         def tree_rows() -> Iterator[tuple[bytes, bytes]]:
             for name, body in self._sealer.read(database):
-                if name.startswith(_NOTE):
-                    notes[name.removeprefix(_NOTE).decode()] = body.decode()
+                if name.startswith(note_rows.PREFIX):
+                    of_notes.append((name, body))
                 else:
                     yield name, body
 
         with self._reading() as database:
             try:
-                return read_rows(schema, tree_rows()), notes
+                tree = read_rows(schema, tree_rows())
             except KeyError:
                 raise self._damaged("a row has no parent") from None
             except YangError as error:
@@ -156,6 +156,9 @@ class Store:
                     f"{self._file} holds data that the loaded modules do not allow. If it comes"
                     f" from a module of your own, give its directory with --yang-dir. {error}"
                 ) from None
+        notes = list(note_rows.notes_of(of_notes))
+        self._pieces = {name: count for name, _, count in notes if count}
+        return tree, {name: text for name, text, _ in notes}
 
     def snapshot(self) -> bytes:
         """Return a checked copy of the file as of one commit. Another process may be writing."""
@@ -180,14 +183,18 @@ class Store:
         if old is new and not notes and not self.is_new:
             return
         rows = list(changed_rows(old, new))
-        rows += [(_NOTE + n.encode(), v if v is None else v.encode()) for n, v in notes.items()]
         with self._writing():
+            of_notes, counts = note_rows.rows_of(notes, self._pieces)
             if self.is_new:
-                self._create(rows)
+                self._create(rows + of_notes)
                 self.is_new = False
-                return
-            with _transaction(database := self._connection()):
-                self._sealer.write(database, rows)
+            else:
+                with _transaction(database := self._connection()):
+                    self._sealer.write(database, rows + of_notes)
+            for name, count in counts.items():
+                self._pieces[name] = count
+                if not count:
+                    del self._pieces[name]
 
     def _create(self, rows: Sequence[Row]) -> None:
         """Write the file under another name first: then an empty store is always a damaged one."""

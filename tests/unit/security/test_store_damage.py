@@ -7,6 +7,7 @@ from contextlib import closing
 
 import pytest
 
+from keyturn.datastore.note_rows import LongNote
 from keyturn.datastore.store import Store, StoreError, WrongKey
 from keyturn.engine.edit import merge
 from keyturn.engine.tree import NOTHING
@@ -93,3 +94,22 @@ def test_a_new_key_leaves_nothing_that_the_old_one_opens(file):
     assert loaded(file, OTHER_KEY) == to_json(FIRST)
     with pytest.raises(WrongKey):
         loaded(file)
+
+
+def test_a_long_note_is_in_short_rows_and_leaves_none_behind(file):
+    def rows():
+        with closing(sqlite3.connect(file)) as database:
+            return database.execute("SELECT count(*), max(length(body)) FROM data").fetchone()
+
+    before = rows()
+    for lengths in ([50_000], [900, 7_000], [3_000, 10], [0], [5_000]):
+        with closing(Store(file, KEY)) as store:
+            store.load(depot_schema())
+            for text in (LongNote("€" * length) for length in lengths):
+                store.write(NOTHING, NOTHING, {"long": text})
+            assert store.load(depot_schema())[1] == {"note": "kept", "long": text}
+        assert rows()[1] < 900
+    with closing(Store(file, KEY)) as store:
+        store.load(depot_schema())
+        store.write(NOTHING, NOTHING, {"long": None})
+    assert rows() == before

@@ -11,6 +11,7 @@ from keyturn.bindings.keychain.config import ChainChanges, Chains, ConfiguredCha
 from keyturn.bindings.keychain.notes import Notes
 from keyturn.bindings.keychain.uses import Uses
 from keyturn.datastore.commit import Cause, Commit
+from keyturn.datastore.note_rows import LongNote
 from keyturn_datapath.keychain import Key
 from keyturn_datapath.keychain.life import Life
 
@@ -161,7 +162,7 @@ class History:
     def _note_additions(self, update: Update) -> None:
         number, when, user = update.addition
         if update.added:
-            update.notes[f"{_ADDED}{number}"] = json.dumps([when, user, update.added])
+            update.notes[f"{_ADDED}{number}"] = LongNote(json.dumps([when, user, update.added]))
         origins = (self._origins.get(name, {}).get(key_id) for name, key_id in update.gone)
         for each, count in Counter(origin.number for origin in origins if origin).items():
             if count == self._living[each]:
