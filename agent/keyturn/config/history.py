@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import zlib
+from base64 import b64decode, b64encode
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -41,7 +43,7 @@ class History(Participant):
     def commits(self) -> Iterable[dict[str, Any]]:
         """The latest first, each with `time`, `user` and `changes`, which may be None."""
         for number, _ in reversed(self._list(_INDEX)):
-            yield orjson.loads(self._notes[f"commit {number}"])
+            yield orjson.loads(zlib.decompress(b64decode(self._notes[f"commit {number}"])))
 
     def prepare(self, commit: Commit) -> None:
         if commit.cause is Cause.START:
@@ -55,8 +57,9 @@ class History(Participant):
         index.append([number := index[-1][0] + 1 if index else 1, len(record)])
         while len(index) > MOST_COMMITS or sum(size for _, size in index) > MOST_BYTES:
             commit.notes[f"commit {index.pop(0)[0]}"] = None
+        packed = b64encode(zlib.compress(record, 1)).decode()  # Notes stay in memory.
         commit.notes |= {
-            f"commit {number}": LongNote(record.decode()),
+            f"commit {number}": LongNote(packed),
             _INDEX: LongNote(json.dumps(index)),
         }
 
