@@ -89,7 +89,7 @@ def roll_with(net, chain, phase, fault):
 
     with net.fleet() as fleet:
         report = fleet.rollover(chain, watcher=watcher, timeout=3)
-    assert not waiting
+    assert not waiting, report.errors
     return report
 
 

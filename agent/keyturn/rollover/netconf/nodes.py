@@ -52,9 +52,7 @@ class NetconfNodes:
 
     def _submit(self, work: _Work[_Result]) -> Future[_Result]:
         if self._loop is None:
-            # uvloop takes less CPU, but raises on a write to a ProxyCommand that has just ended.
-            has_pipes = any(host.proxy_command or host.ssh_config for host in self._hosts.values())
-            self._loop = asyncio.new_event_loop() if has_pipes else uvloop.new_event_loop()
+            self._loop = uvloop.new_event_loop()
             self._thread = threading.Thread(
                 target=self._loop.run_forever, name="fleet", daemon=True
             )

@@ -5,6 +5,8 @@ import errno
 import getpass
 import os
 import shlex
+import socket
+import subprocess
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -24,9 +26,28 @@ _DEFAULT_KEYS = ("id_ed25519", "id_ecdsa", "id_rsa")
 
 
 class _Client(asyncssh.SSHClient):
-    """Notes the host key that was shown, if it is not a trusted one."""
+    """Notes the host key that was shown, if it is not a trusted one, and owns any proxy."""
 
     shown = ""
+    _proxy: subprocess.Popen[bytes] | None = None
+
+    def through(self, command: Sequence[str]) -> socket.socket:
+        """asyncssh would use pipes, and uvloop raises on a write to one that has just closed."""
+        ours, theirs = socket.socketpair()
+        with theirs, ours:
+            self._proxy = subprocess.Popen(
+                command,
+                stdin=theirs.fileno(),
+                stdout=theirs.fileno(),
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+            )
+            return ours.dup()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        if self._proxy:
+            self._proxy.kill()
+            self._proxy.wait()
 
     def validate_host_public_key(
         self, host: str, addr: str, port: int, key: asyncssh.SSHKey
@@ -71,7 +92,15 @@ class Dialler:
         self._known_hosts = cache(_read_known_hosts)
 
     async def connect(self, host: Host) -> asyncssh.SSHClientConnection:
-        client, trusted = _Client(), None
+        client = _Client()
+        try:
+            return await self._connect(host, client)
+        except BaseException:
+            client.connection_lost(None)
+            raise
+
+    async def _connect(self, host: Host, client: _Client) -> asyncssh.SSHClientConnection:
+        trusted = None
         with _explained(host, lambda: (client.shown, bool(trusted and trusted[0]))):
             route = Route(host)
             trusted = self._trusted(host, route)
@@ -92,7 +121,7 @@ class Dialler:
                     agent_path=os.environ.get("SSH_AUTH_SOCK") if guess else None,
                     known_hosts=trusted,
                     server_host_key_algs=() if trusted and trusted[0] else "default",
-                    proxy_command=route.proxy or None,
+                    sock=client.through(route.proxy) if route.proxy else None,
                     keepalive_interval=_KEEPALIVE_SECONDS,
                     keepalive_count_max=max(int(host.timeout / _KEEPALIVE_SECONDS) + 1, 3),
                     x509_trusted_certs=None,
