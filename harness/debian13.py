@@ -46,7 +46,7 @@ def _unpack():
     }
     apt = ["apt-get", "-qq", *(f"-oDir::{name}={value}" for name, value in places.items())]
     subprocess.run([*apt, "update"], check=True)
-    fetch = ["install", "-y", "--download-only", "--no-install-recommends", "frr", "bird3"]
-    subprocess.run([*apt, *fetch], check=True)
+    fetch = ["install", "-y", "--download-only", "--no-install-recommends"]
+    subprocess.run([*apt, *fetch, "frr", "bird3", "libfaketime"], check=True)
     for package in (PLACE / "cache" / "archives").glob("*.deb"):
         subprocess.run(["dpkg", "-x", package, PLACE / "root"], check=True)

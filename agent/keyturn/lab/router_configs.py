@@ -100,7 +100,9 @@ def bird_config(
         + interfaces(
             Protocol.BFD, "interval 500 ms; multiplier 10; authentication meticulous keyed sha1;"
         )
-        + "".join(f'neighbor {p.far_address} dev "{p.device}";\n' for p in ports)
+        # A route asks for each session: BIRD 3 can crash on a `neighbor` here after `configure`.
+        + "} protocol static { ipv4 { import none; };\n"
+        + "".join(f"route {p.far_address}/32 via {p.far_address} bfd;\n" for p in ports)
         + "}",
     }
     lines = [

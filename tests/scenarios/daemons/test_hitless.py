@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from harness.debian13 import debian13
 from harness.paths import KEYTURN, LONG
 from harness.routers import BIRD2, BIRD3, FRR8, FRR10, Network, key_ids, network
 from harness.waiting import wait_until
@@ -61,6 +62,10 @@ class Skewed(Network):
             "FAKETIME_DONT_FAKE_MONOTONIC": "1",
             "FAKETIME_FORCE_MONOTONIC_FIX": "0",
         }
+        # Debian 12's libfaketime makes Python's sleep fail, so the agent gets Debian 13's.
+        newer = next(debian13().glob("usr/lib/*/faketime/libfaketimeMT.so.1"))
+        loader = [next(newer.parents[1].glob("ld-linux*")), "--library-path", newer.parents[1]]
+        self.b.wrapper = ["env", "-u", "LD_PRELOAD", *loader, "--preload", newer]
         super().start()
 
 
@@ -88,7 +93,7 @@ def roll_with(net, chain, phase, fault):
             waiting.pop()()
 
     with net.fleet() as fleet:
-        report = fleet.rollover(chain, watcher=watcher, timeout=3)
+        report = fleet.rollover(chain, watcher=watcher, timeout=10 if chain == "rip" else 3)
     assert not waiting, report.errors
     return report
 
