@@ -1,6 +1,7 @@
 """Rollovers between real daemons, judged by their logs, a capture and pings."""
 
 import os
+import re
 import signal
 import subprocess
 from pathlib import Path
@@ -131,4 +132,7 @@ def test_a_daemon_may_restart_in_each_phase(pair, protocols):
                 finish(net, chain)
     # A daemon that starts again counts its packets anew, which its neighbor may take for replays.
     refused = [line for line in witness.trouble if "uth" in line and "sequence" not in line]
-    assert (refused, witness.unsigned()) == ([], [])
+    # FRR may sign what it queued before a switch with the new key, and name the old one.
+    queued = [line for line in refused if re.search("ospf.*wrong authentication code", line)]
+    assert len(queued) <= 2 * (FRR10 in pair)
+    assert (refused, witness.unsigned()) == (queued, [])
