@@ -193,7 +193,15 @@ def test_a_rollover_makes_a_chain_that_nothing_uses_yet(net):
     assert key_ids(net.a, "later") == key_ids(net.b, "later") == [1]
 
 
-def test_one_chain_serves_rift_frr_and_bird_at_once(net):
+@pytest.fixture
+def unharmed():
+    with network([FRR10, BIRD3], [NAME]) as made:
+        yield made
+
+
+def test_one_chain_serves_rift_frr_and_bird_at_once(unharmed):
+    net = unharmed
+
     def rift_link(router):
         return client(router).get("keyturn-rift:rift/interface=if0")["keyturn-rift:interface"][0]
 
@@ -210,8 +218,6 @@ def test_one_chain_serves_rift_frr_and_bird_at_once(net):
         link = rift_link(router)
         assert link["security"]["send-key-id"] == sent(router) == new
         assert link["flaps"] == flaps[router]
-    for router in (net.a, net.b):
-        client(router).change({}, ["/keyturn-rift:rift"])
 
 
 @pytest.mark.parametrize("expiry", ["keep", "drop"])
