@@ -4,7 +4,6 @@ vtysh's merged view hides a daemon that has lost its keys, and starting it every
 more than all the rest of the agent.
 """
 
-import ctypes
 import json
 import os
 import re
@@ -30,6 +29,7 @@ from keyturn.bindings.daemons.daemon import (
 )
 from keyturn.platforms.daemons import FRR, Protocol, Version, has_single_key
 from keyturn.platforms.frr import Config, HeldKey, parse_config
+from keyturn_common.memory_file import memory_file
 from keyturn_datapath.keychain import Algorithm, Key, Secret
 
 _PROCESSES = {
@@ -169,8 +169,10 @@ class FrrDaemon(Daemon):
 
     def _load(self, lines: list[str]) -> None:
         """On a command line secrets would show, and vtysh cannot read a pipe for each daemon."""
-        if (descriptor := ctypes.CDLL(None).memfd_create(b"keys", 1)) < 0:
-            raise DaemonError("There is no memory to hand keys to vtysh in.")
+        try:
+            descriptor = memory_file(b"keys")
+        except OSError:
+            raise DaemonError("There is no memory to hand keys to vtysh in.") from None
         command = [
             self._vtysh,
             "--vty_socket",
