@@ -36,9 +36,12 @@ class Projection:
         self.accept_keys = {each for each in beside if each.name == "accept-key"}
         self.hidden = {self.keys, *self.accept_keys, *(each for each in nodes if each.secret)}
 
+    def _is_key_id(self, schema: SchemaNode, value: Any) -> bool:
+        return schema in self.active_keys and isinstance(value, int)
+
     def of(self, schema: SchemaNode, value: Any) -> Any:
         """Return what a file has of a container, an entry or a leaf, or None."""
-        if schema in self.hidden or (schema in self.active_keys and isinstance(value, int)):
+        if schema in self.hidden or self._is_key_id(schema, value):
             return None
         if schema is self._description and value:
             return _MARK.sub("", value) or None
@@ -57,7 +60,7 @@ class Projection:
     def left_out(self, tree: Node) -> Path | None:
         """Return the first leaf of a tree that has no place in a file."""
         for path, value in leaves((), tree):
-            is_id = path[-1].schema in self.active_keys and isinstance(value, int)
+            is_id = self._is_key_id(path[-1].schema, value)
             if is_id or any(step.schema in self.hidden for step in path):
                 return path
         return None

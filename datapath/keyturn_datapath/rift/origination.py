@@ -105,7 +105,7 @@ class Originator:
     def __init__(self, shared: Shared, database: Database, random: Random) -> None:
         self._shared, self._database, self._random = shared, database, random
         self._wanted: dict[TieId, TieElement] = {}
-        self.sequences: dict[TieId, int] = {}
+        self._sequences: dict[TieId, int] = {}
         #: Withdrawn TIEs, oldest first, with when no copy of each can be left anywhere.
         self._purged: dict[TieId, float] = {}
         self._stale: dict[TieId, None] = {}
@@ -140,7 +140,7 @@ class Originator:
     def remember(self, tie: Tie) -> None:
         """Go on from a TIE of an earlier program's, so that nothing moves to another."""
         tie_id, content = tie.header.tieid, tie.content
-        self.sequences[tie_id] = tie.header.seq_nr
+        self._sequences[tie_id] = tie.header.seq_nr
         if isinstance(content, NodeElement) and content.neighbors:
             self._neighbors.keep(tie_id.tie_nr, content.neighbors)
         elif isinstance(content, PrefixElement) and content.prefixes:
@@ -150,9 +150,9 @@ class Originator:
 
     def supersede(self, header: TieHeader) -> None:
         """Outbid a copy of our own TIE from before a restart, or purge it if we have none such."""
-        tie_id, known = header.tieid, self.sequences.get(header.tieid)
+        tie_id, known = header.tieid, self._sequences.get(header.tieid)
         if known is None or is_later(header.seq_nr, known):
-            self.sequences[tie_id] = header.seq_nr
+            self._sequences[tie_id] = header.seq_nr
             self._purged.pop(tie_id, None)
         elif tie_id in self._purged and self._database.get(tie_id) is None:
             return  # Our purge, which has aged out here a moment before it does there.
@@ -161,7 +161,7 @@ class Originator:
     def renew_all(self) -> None:
         """Sign everything again: the origin key or the level has changed, or a refresh is due."""
         self._forget([tie_id for tie_id in self._purged if self._database.get(tie_id) is None])
-        self._stale.update(dict.fromkeys([*self._wanted, *self.sequences]))
+        self._stale.update(dict.fromkeys([*self._wanted, *self._sequences]))
         self._refresh_at = inf
 
     def originate(self, now: float) -> list[Entry]:
@@ -178,9 +178,9 @@ class Originator:
             return []
         entries = []
         for tie_id in stale:
-            known = self.sequences.get(tie_id)
+            known = self._sequences.get(tie_id)
             sequence = self._random.randrange(1, 1 << 30) if known is None else next_sequence(known)
-            self.sequences[tie_id] = sequence
+            self._sequences[tie_id] = sequence
             element = self._wanted.get(tie_id)
             lifetime = PURGE_LIFETIME if element is None else LIFETIME
             self._purged.pop(tie_id, None)
@@ -198,7 +198,7 @@ class Originator:
 
     def _forget(self, purged: list[TieId]) -> None:
         for tie_id in purged:
-            del self._purged[tie_id], self.sequences[tie_id]
+            del self._purged[tie_id], self._sequences[tie_id]
 
     def _want(self, direction: Direction, tietype: TieType, parts: dict[int, TieElement]) -> None:
         for tie_id in list(self._wanted):
