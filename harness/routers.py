@@ -23,6 +23,7 @@ from keyturn.tools.client import Client
 #: Debian 12's are installed, and Debian 13's are unpacked.
 FRR8, FRR10, BIRD2, BIRD3 = "frr8", "frr10", "bird2", "bird3"
 CHAINS, DAEMONS = "ietf-key-chain:key-chains", "keyturn-daemons:daemons"
+_TOLD_LINES = 40
 
 
 class Network(RouterLab):
@@ -36,6 +37,31 @@ class Network(RouterLab):
         topology = RouterTopology(kinds, links or list(pairwise(names)), self.protocols)
         super().__init__(topology, directory, roots)
         self.a, self.b, *_ = self.routers.values()
+
+    def start(self):
+        try:
+            super().start()
+        except Exception:
+            self.tell()
+            raise
+
+    def __exit__(self, kind, *exception):
+        try:
+            if kind and issubclass(kind, Exception):
+                self.tell()
+        finally:
+            super().__exit__(kind, *exception)
+
+    def tell(self):
+        """Print what explains a failure, since the files go with the lab."""
+        for router in self.routers.values():
+            ended = {name: it.returncode for name, it in router.processes.items() if it.poll()}
+            print(f"== {router.name}: {router.state()}; ended: {ended}")
+            if router.kind == "frr":
+                print(router.vtysh("-c", "show running-config"))
+            for log in sorted(router.files.glob("*.log")):
+                lines = log.read_text(errors="replace").splitlines()
+                print(f"-- {log.name}", *lines[-_TOLD_LINES:], sep="\n")
 
     def keyturn(self, command, *words):
         return keyturn(command, "--inventory", self.inventory, *words)
