@@ -12,6 +12,7 @@ from ipaddress import IPv4Network, ip_interface
 from pathlib import Path
 
 from keyturn.lab.errors import LabError
+from keyturn.lab.janitor import janitor
 from keyturn.lab.linux import NAMESPACES, inside
 from keyturn.lab.topology import Interface, LabNode, Link, Topology
 from keyturn.lab.transports import Transport, Transports, multicast
@@ -29,8 +30,6 @@ _SYSCTLS = {
     "ipv6/conf/all/accept_dad": 0,
     "ipv6/conf/default/accept_dad": 0,
 }
-#: Waits for the lab's end of a pipe to close, which it does however the lab ends.
-_JANITOR = 'trap "" HUP INT TERM; read _; ip=$1; shift; for n; do "$ip" netns delete "$n"; done'
 
 
 class Namespaces:
@@ -83,14 +82,7 @@ class Namespaces:
         names = list(self.names.values())
         if any(len(link) != 2 for link in self._topology.links):
             names.append(self._hub)
-        with subprocess.Popen(
-            ["/bin/sh", "-c", _JANITOR, "keyturn-lab-janitor", self._ip, *names],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            pass_fds=[lock],
-            start_new_session=True,
-        ):
+        with janitor(self._ip, names, held=[lock]):
             self._create(names)
             self._connect()
             yield

@@ -15,6 +15,7 @@ import yaml
 
 from keyturn.lab.directory import INVENTORY, LabDirectory, check_node_names
 from keyturn.lab.errors import LabError
+from keyturn.lab.janitor import janitor
 from keyturn.lab.router_configs import Port, router_id
 from keyturn.lab.routers import Router, wait_for
 from keyturn.platforms.daemons import BIRD, FRR, PROTOCOLS, Protocol
@@ -96,10 +97,12 @@ class RouterLab:
         self._undo.close()
 
     def wire(self) -> None:
+        namespaces = [router.namespace for router in self.routers.values()]
+        directories = [each for router in self.routers.values() for each in router.frr_directories]
+        tell = self._undo.enter_context(janitor("ip", namespaces, directories))
         for router in self.routers.values():
-            router.protocols = self._topology.protocols
+            router.protocols, router.on_start = self._topology.protocols, tell
             _ip("netns", "add", router.namespace)
-            self._undo.callback(_ip, "netns", "delete", router.namespace)
             self._undo.callback(router.close)
             settings = "echo 1 >ipv4/ip_forward; echo 0 >ipv6/conf/default/accept_dad"
             # FRR joins every link's groups on one socket, where Linux allows 20.

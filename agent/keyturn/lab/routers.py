@@ -56,6 +56,9 @@ class Router:
         #: Variables for the agent and the daemon.
         self.environment: dict[str, str] = {}
         self.run_directory = Path("/run/frr", self.namespace)
+        self.frr_directories = (self.run_directory, Path("/var/lib/frr", self.namespace))
+        #: Is told the id of each process that starts.
+        self.on_start: Callable[[int], object] = lambda started: None
         self.files.mkdir(0o700, parents=True, exist_ok=True)
 
     @property
@@ -84,6 +87,7 @@ class Router:
                 process_group=0,
                 preexec_fn=partial(die_with, os.getpid()),
             )
+        self.on_start(process.pid)
         return process
 
     def stop(self, *names: str, how: signal.Signals = signal.SIGKILL) -> None:
@@ -95,8 +99,6 @@ class Router:
 
     def close(self) -> None:
         self.stop(*self.processes)
-        for parent in ("/run/frr", "/var/lib/frr"):
-            shutil.rmtree(Path(parent, self.namespace), ignore_errors=True)
 
     def start_agent(self, config: dict[str, Any] | None = None) -> None:
         where: list[object] = ["--bird", self.files / "bird.ctl", "--bird-keys", self.files]
@@ -149,7 +151,7 @@ class Router:
                 [*self.command("usr/sbin/bird"), "-f", "-c", config, "-s", self.files / "bird.ctl"],
             )
             return
-        for directory in (self.run_directory, Path("/var/lib/frr", self.namespace)):
+        for directory in self.frr_directories:
             directory.mkdir(parents=True, exist_ok=True)
             shutil.chown(directory, "frr", "frr")
         for name in [
