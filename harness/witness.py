@@ -27,6 +27,8 @@ class Seen:
     source: bytes
     #: None if it is unsigned. Babel names no key, so there it is the number of signatures.
     key_id: int | None
+    #: Of OSPF alone.
+    is_hello: bool
 
 
 def _key_id(protocol, body):
@@ -53,7 +55,7 @@ def packets(file):
                 body = frame[14 + (ip.hl * 4 if len(ip.src) == 4 else 40) :]
             is_frr_request = protocol == "rip" and body[0] == 1
             if not is_frr_request:
-                yield Seen(time, protocol, ip.src, _key_id(protocol, body))
+                yield Seen(time, protocol, ip.src, _key_id(protocol, body), body[1] == 1)
 
 
 class Witness:
@@ -125,6 +127,16 @@ class Witness:
             if ids is not None and ids[-1:] != [each.key_id]:
                 ids.append(each.key_id)
         return list(found.values())
+
+    def stale(self):
+        """Return the OSPFv2 packets that name another key than their sender's next hello."""
+        found, next_hello = [], {}
+        for each in reversed([each for each in self.packets if each.protocol == "ospfv2"]):
+            if each.is_hello:
+                next_hello[each.source] = each.key_id
+            elif next_hello.get(each.source, each.key_id) != each.key_id:
+                found.append(each)
+        return found
 
     def unsigned(self):
         return [each for each in self.packets if each.key_id is None]

@@ -39,7 +39,6 @@ def init(
     frr: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Adopt the FRR with this run directory.")
     ] = None,
-    vtysh: Annotated[str, typer.Option(metavar="PROGRAM", help="That FRR's vtysh.")] = "vtysh",
     bird: Annotated[
         Path | None, typer.Option(metavar="SOCKET", help="Adopt the BIRD with this socket.")
     ] = None,
@@ -69,7 +68,7 @@ def init(
     ):
         raise Failure("RIFT needs an --interface.", 2)
     members: dict[str, Any] = {}
-    settings = Settings(directory, frr=frr, vtysh=vtysh, bird=bird, bird_keys=bird_keys)
+    settings = Settings(directory, frr=frr, bird=bird, bird_keys=bird_keys)
     with owner_errors():
         if interface:
             rift = {
@@ -100,8 +99,9 @@ def init(
                     file.unlink()
                 raise
     flags = {"--dir": directory, "--frr": frr, "--bird": bird, "--bird-keys": bird_keys}
-    given = {**flags, "--vtysh": None if vtysh == "vtysh" else vtysh}.items()
-    words = shlex.join(word for flag, value in given if value for word in (flag, str(value)))
+    words = shlex.join(
+        word for flag, value in flags.items() if value for word in (flag, str(value))
+    )
     print(printable(f"The node is written. Run it with: keyturn serve {words}"))
     print("To manage it from another machine, add --listen ADDRESS.")
     if interface and not (secret_file or secret_out):

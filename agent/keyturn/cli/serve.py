@@ -99,7 +99,6 @@ def serve(
     frr: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Manage the FRR whose run directory this is.")
     ] = None,
-    vtysh: Annotated[str, typer.Option(metavar="PROGRAM", help="That FRR's vtysh.")] = "vtysh",
     bird: Annotated[
         Path | None,
         typer.Option(metavar="SOCKET", help="Manage the BIRD with this control socket."),
@@ -143,7 +142,6 @@ def serve(
         tuple(tls_name or ()),
         tuple(component or ()),
         frr,
-        vtysh,
         bird,
         bird_keys,
         key_chain_revision,

@@ -29,7 +29,6 @@ class Settings:
     """Further parts of the node, each as MODULE:CLASS."""
     frr: Path | None = None
     """FRR's run directory, which has its daemons' sockets."""
-    vtysh: str = "vtysh"
     bird: Path | None = None
     """BIRD's control socket."""
     bird_keys: Path | None = None

@@ -1,5 +1,6 @@
 """Passes a handover to the next program, in memory that has no name and no place on a disk."""
 
+import ctypes
 import json
 import logging
 import os
@@ -8,7 +9,6 @@ from collections.abc import Mapping
 from typing import Any, NoReturn
 
 from keyturn.components.settings import StartError
-from keyturn_common.memory_file import memory_file
 
 FORMAT = 1
 """A later release reads every earlier format. Members that only add to it keep the number."""
@@ -22,7 +22,10 @@ def command() -> list[str]:
 
 def packed(handover: Mapping[str, Any]) -> tuple[int, dict[str, str]]:
     """Return a descriptor, and the environment that tells the next program of it."""
-    descriptor = memory_file(b"keyturn", inheritable=True)
+    # Some builds of Python lack os.memfd_create.
+    descriptor = ctypes.CDLL(None, use_errno=True).memfd_create(b"keyturn", 0)
+    if descriptor < 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
     with open(descriptor, "w", closefd=False) as stream:
         stream.write(json.dumps({"format": FORMAT, **handover}))
         stream.seek(0)

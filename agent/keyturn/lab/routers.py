@@ -103,7 +103,7 @@ class Router:
     def start_agent(self, config: dict[str, Any] | None = None) -> None:
         where: list[object] = ["--bird", self.files / "bird.ctl", "--bird-keys", self.files]
         if self.kind != BIRD:
-            where = ["--frr", self.run_directory, "--vtysh", self._vtysh()]
+            where = ["--frr", self.run_directory]
         serve = [
             *self.wrapper,
             sys.executable,
@@ -122,18 +122,11 @@ class Router:
         if not agent.stdout.readline().startswith(b"keyturn ready"):
             raise LabError(f"The agent of {self.name} did not start: see {self.files}/agent.log")
 
-    def _vtysh(self) -> Path:
-        script = self.files / "vtysh"
-        (self.files / self.namespace).mkdir(exist_ok=True)
-        (self.files / self.namespace / "vtysh.conf").touch()
-        words = [*self.command("usr/bin/vtysh"), "--config_dir", str(self.files / self.namespace)]
-        if not script.exists():
-            script.write_text(f'#!/bin/sh\nexec {shlex.join(words)} "$@"\n')
-            script.chmod(0o700)
-        return script
-
     def vtysh(self, *words: str) -> str:
-        command = [str(self._vtysh()), "--vty_socket", str(self.run_directory), *words]
+        (settings := self.files / self.namespace).mkdir(exist_ok=True)
+        (settings / "vtysh.conf").touch()
+        places = ["--config_dir", str(settings), "--vty_socket", str(self.run_directory)]
+        command = [*self.command("usr/bin/vtysh"), *places, *words]
         return subprocess.run(
             command, capture_output=True, text=True, stdin=subprocess.DEVNULL
         ).stdout

@@ -132,7 +132,7 @@ def test_a_daemon_may_restart_in_each_phase(pair, protocols):
                 finish(net, chain)
     # A daemon that starts again counts its packets anew, which its neighbor may take for replays.
     refused = [line for line in witness.trouble if "uth" in line and "sequence" not in line]
-    # FRR may sign what it queued before a switch with the new key, and name the old one.
-    queued = [line for line in refused if re.search("ospf.*wrong authentication code", line)]
-    assert len(queued) <= 2 * (FRR10 in pair)
+    # What FRR made before a switch and sends after it, or sends again, names the old key.
+    queued = [line for line in refused if re.search("ospf.*(wrong auth|no suitable pass)", line)]
+    assert len(queued) <= len(witness.stale()) * (FRR10 in pair)
     assert (refused, witness.unsigned()) == (queued, [])

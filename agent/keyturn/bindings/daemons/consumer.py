@@ -147,7 +147,7 @@ class Frr(DaemonConsumer):
 
     def attach(self) -> Daemon | None:
         settings = self.node.settings
-        return FrrDaemon(settings.frr, settings.vtysh) if settings.frr else None
+        return FrrDaemon(settings.frr) if settings.frr else None
 
 
 class Bird(DaemonConsumer):

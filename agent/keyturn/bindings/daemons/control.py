@@ -3,6 +3,7 @@
 import re
 import select
 import socket
+from contextlib import suppress
 from pathlib import Path
 
 from keyturn.bindings.daemons.daemon import TIMEOUT, DaemonError
@@ -17,13 +18,15 @@ class Control:
         self.title, self._path, self._opening = title, path, opening
         self._end = re.compile(end_of_reply, re.DOTALL)
         self._socket: socket.socket | None = None
+        self._unused: socket.socket | None = None
+        """One that showed the daemon to be back. It is kept, since FRR minds one that ends."""
         self.connections = 0
 
     def ask(self, request: bytes) -> str:
         try:
-            if self._socket is None or self.has_changed():
-                self.close()
-                self._socket = self._connect()
+            self._close_if_ended()
+            if self._socket is None:
+                self._socket, self._unused = self._unused or self._connect(), None
                 self.connections += 1
                 self._exchange(self._socket, self._opening)
             return self._exchange(self._socket, request)
@@ -54,17 +57,22 @@ class Control:
         return reply.decode(errors="surrogateescape")
 
     def has_changed(self) -> bool:
-        if self._socket is not None:
-            poll = select.poll()
-            poll.register(self._socket, select.POLLIN)
-            return bool(poll.poll(0))
-        try:
-            self._connect().close()
-        except OSError:
-            return False
-        return True
+        """Whether the daemon has gone or come since this was last asked."""
+        if self._socket or self._unused:
+            return self._close_if_ended()
+        with suppress(OSError):
+            self._unused = self._connect()
+        return self._unused is not None
+
+    def _close_if_ended(self) -> bool:
+        poll = select.poll()
+        for connection in filter(None, (self._socket, self._unused)):
+            poll.register(connection, select.POLLHUP if self._unused else select.POLLIN)
+        if has_ended := bool(poll.poll(0)):
+            self.close()
+        return has_ended
 
     def close(self) -> None:
-        if self._socket is not None:
-            self._socket.close()
-        self._socket = None
+        for connection in filter(None, (self._socket, self._unused)):
+            connection.close()
+        self._socket = self._unused = None

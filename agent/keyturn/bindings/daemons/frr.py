@@ -1,13 +1,8 @@
-"""A live FRRouting. It is changed through vtysh, and read from each daemon's own socket.
-
-vtysh's merged view hides a daemon that has lost its keys, and starting it every second would cost
-more than all the rest of the agent.
-"""
+"""A live FRRouting: what each of its processes is to hold, and what they tell of neighbors."""
 
 import json
-import os
 import re
-import subprocess
+import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -16,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from keyturn.bindings.daemons import frr_changes as changes
-from keyturn.bindings.daemons.control import Control
 from keyturn.bindings.daemons.daemon import (
     Daemon,
     DaemonError,
@@ -27,9 +21,10 @@ from keyturn.bindings.daemons.daemon import (
     Wanted,
     version_number,
 )
+from keyturn.bindings.daemons.frr_exchanges import Exchanges
+from keyturn.bindings.daemons.frr_processes import MGMTD, Processes
 from keyturn.platforms.daemons import FRR, Protocol, Version, has_single_key
 from keyturn.platforms.frr import Config, HeldKey, parse_config
-from keyturn_common.memory_file import memory_file
 from keyturn_datapath.keychain import Algorithm, Key, Secret
 
 _PROCESSES = {
@@ -38,27 +33,25 @@ _PROCESSES = {
     Protocol.RIP: "ripd",
     Protocol.BGP: "bgpd",
 }
-#: From here on, mgmtd holds the configuration of ripd.
+#: From here on, mgmtd holds the configuration of ripd; in 10.0, all but its chains.
 _WITH_MGMTD = (10, 0)
-_VTYSH_SECONDS = 10
+#: Each of these gets its own copy of every chain that vtysh loads.
+_WITH_CHAINS = (MGMTD, "ripd", "ospfd", "ospf6d", "eigrpd", "bfdd")
+#: How often those copies are looked at while nothing else changes, in seconds.
+_SURVEY = 10
 #: Two routers on a shared medium that are not its designated ones stay in 2-Way.
 _OSPF_UP = ("Full", "2-Way", "Twoway", "TwoWay")
 _RIP_PEER = re.compile(r"^ +(\d+\.\d+\.\d+\.\d+) +\d+ +\d+ +\d+ +\S+", re.MULTILINE)
 
 
 class FrrDaemon(Daemon):
-    def __init__(self, directory: Path, vtysh: str) -> None:
-        self._directory, self._vtysh = directory, vtysh
-        self._controls: dict[str, Control] = {}
-        self._parse = lru_cache(len(_PROCESSES))(parse_config)
+    def __init__(self, directory: Path) -> None:
+        self._processes, self._exchanges = Processes(directory), Exchanges()
+        self._ask = self._processes.ask
+        self._parse = lru_cache(len(_PROCESSES) + len(_WITH_CHAINS))(parse_config)
         self._written: set[str] = set()
         self._settled: object = None
-
-    def _ask(self, process: str, command: str) -> str:
-        if process not in self._controls:
-            path = self._directory / f"{process}.vty"
-            self._controls[process] = Control(f"FRR's {process}", path, rb"\0\0\0.\Z", b"enable\0")
-        return self._controls[process].ask(f"{command}\0".encode())[:-4]
+        self._survey_due = 0.0
 
     def _json(self, process: str, command: str) -> Any:
         try:
@@ -79,35 +72,47 @@ class FrrDaemon(Daemon):
         return match[1]
 
     def has_restarted(self) -> bool:
-        return any(control.has_changed() for control in self._controls.values())
+        return self._processes.have_changed()
 
     def close(self) -> None:
-        for control in self._controls.values():
-            control.close()
+        self._processes.close()
 
     def _text(self, protocol: Protocol, version: Version) -> str:
-        process = _PROCESSES[protocol]
-        if protocol is Protocol.RIP and version >= _WITH_MGMTD:
-            self._ask(process, "show version")
-            process = "mgmtd"
-        return self._ask(process, "write terminal")
+        return "\n".join(self._ask(each, "write terminal") for each in _holders(protocol, version))
 
     def converge(self, wanted: Mapping[Link, Wanted], version: Version) -> dict[Link, str]:
         texts, faults = self._read(wanted, version)
-        if not faults and self._settled == (texts, wanted):
-            return {}
-        script = self._script(wanted, texts, version, faults)
-        if lines := [line for its in script.values() for line in its]:
-            self._load(lines)
-            # vtysh exits with 0 for much that it has not done.
-            texts, faults = self._read(wanted, version)
-            for link, left in self._script(wanted, texts, version, faults).items():
-                if left:
-                    faults[link] = "FRR did not take the keys. Its own log may say why."
-        if not faults:
-            self._delete_unused(wanted, texts)
-            self._settled = texts, dict(wanted)
+        if faults or self._settled != (texts, wanted) or time.monotonic() > self._survey_due:
+            texts, faults = self._mend(wanted, texts, version, faults)
+            self._mend_copies(wanted, version, may_delete=not faults)
+            self._settled = None if faults else (texts, dict(wanted))
+            self._survey_due = time.monotonic() + _SURVEY
+        with suppress(DaemonError):
+            self._free_exchanges({link: it for link, it in wanted.items() if link not in faults})
         return faults
+
+    def _mend(
+        self,
+        wanted: Mapping[Link, Wanted],
+        texts: dict[Protocol, str],
+        version: Version,
+        faults: dict[Link, str],
+    ) -> tuple[dict[Protocol, str], dict[Link, str]]:
+        lines: defaultdict[Protocol, list[str]] = defaultdict(list)
+        for link, its in self._script(wanted, texts, version, faults).items():
+            lines[link.protocol] += its
+        if not any(lines.values()):
+            return texts, faults
+        causes = dict.fromkeys(Protocol, "FRR did not take the keys. Its own log may say why.")
+        for protocol in filter(lines.get, lines):
+            try:
+                for process in _holders(protocol, version):
+                    self._processes.configure(process, lines[protocol])
+            except DaemonError as error:
+                causes[protocol] = str(error)
+        texts, faults = self._read(wanted, version)
+        left = self._script(wanted, texts, version, faults)
+        return texts, faults | {link: causes[link.protocol] for link in left if left[link]}
 
     def _read(
         self, wanted: Mapping[Link, Wanted], version: Version
@@ -154,50 +159,39 @@ class FrrDaemon(Daemon):
                 script[link] = list(lines)
         return script
 
-    def _delete_unused(self, wanted: Mapping[Link, Wanted], texts: Mapping[Protocol, str]) -> None:
-        """Delete a chain that was written here and has been left, unless something names it."""
-        if not (left := self._written - set(changes.chain_names(wanted).values())):
-            return
-        words = set()
-        for socket in self._directory.glob("*.vty"):
-            with suppress(DaemonError):
-                lines = self._ask(socket.stem, "write terminal").splitlines()
-                words |= {word for line in lines if line.startswith(" ") for word in line.split()}
-        if unused := left - words:
-            self._load([f"no key chain {name}" for name in sorted(unused)])
-        self._written -= left
+    def _mend_copies(
+        self, wanted: Mapping[Link, Wanted], version: Version, may_delete: bool
+    ) -> None:
+        """Leave no old key in a process that signs nothing with it, for `write memory` to save.
 
-    def _load(self, lines: list[str]) -> None:
-        """On a command line secrets would show, and vtysh cannot read a pipe for each daemon."""
-        try:
-            descriptor = memory_file(b"keys")
-        except OSError:
-            raise DaemonError("There is no memory to hand keys to vtysh in.") from None
-        command = [
-            self._vtysh,
-            "--vty_socket",
-            str(self._directory),
-            "-f",
-            f"/proc/self/fd/{descriptor}",
-        ]
-        quiet = subprocess.DEVNULL  # It quotes each line that it refuses.
-        try:
-            os.write(descriptor, "\n".join([*lines, ""]).encode())
-            subprocess.run(
-                command,
-                stdin=quiet,
-                stdout=quiet,
-                stderr=quiet,
-                pass_fds=[descriptor],
-                timeout=_VTYSH_SECONDS,
-                env={**os.environ, "VTYSH_HISTFILE": os.devnull},
-            )
-        except subprocess.TimeoutExpired:
-            raise DaemonError("vtysh does not finish: one of FRR's daemons may hang.") from None
-        except OSError as error:
-            raise DaemonError(f"{self._vtysh} cannot be run: {error.strerror}.") from None
-        finally:
-            os.close(descriptor)
+        A chain that was written here and has been left is deleted, unless something names it.
+        """
+        names, texts = changes.chain_names(wanted), self._processes.texts(_WITH_CHAINS)
+        chains = {names[link]: it for link, it in wanted.items() if names[link] in self._written}
+        own = {(each, names[link]) for link in wanted for each in _holders(link.protocol, version)}
+        left = self._written - chains.keys() if may_delete else set()
+        rows = (row for text in texts.values() for row in text.splitlines()) if left else ()
+        unused = left - {word for row in rows if row.startswith(" ") for word in row.split()}
+        self._written -= left
+        for process, text in texts.items():
+            lines = []
+            for name, held in self._parse(text).chains.items():
+                if name in unused:
+                    lines.append(f"no key chain {name}")
+                elif name in chains and (process, name) not in own:
+                    lines += changes.chain_changes(name, chains[name], held, version)
+            try:
+                if lines:
+                    self._processes.configure(process, lines)
+            except DaemonError:
+                self._written |= unused
+
+    def _free_exchanges(self, wanted: Mapping[Link, Wanted]) -> None:
+        ospf = {link.name: it for link, it in wanted.items() if link.protocol is Protocol.OSPFV2}
+        sent, now = {name: it.timetable.send.id for name, it in ospf.items()}, time.monotonic()
+        if self._exchanges.need_watching(sent, now):
+            for command in self._exchanges.remedies(self.facts(Protocol.OSPFV2), now):
+                self._ask("ospfd", command)
 
     def facts(self, protocol: Protocol) -> Mapping[str, LinkFacts]:
         found: defaultdict[str, LinkFacts] = defaultdict(LinkFacts)
@@ -250,6 +244,11 @@ class FrrDaemon(Daemon):
             with suppress(DaemonError):
                 found |= _found(protocol, parse_config(self._text(protocol, version)))
         return found
+
+
+def _holders(protocol: Protocol, version: Version) -> tuple[str, ...]:
+    has_mgmtd = protocol is Protocol.RIP and version >= _WITH_MGMTD
+    return (_PROCESSES[protocol], *[MGMTD] * has_mgmtd)
 
 
 def _found(protocol: Protocol, config: Config) -> dict[Link, FoundKeys]:
