@@ -13,6 +13,7 @@ from keyturn.admin.stopped import StoppedNode
 from keyturn.admin.unstarted import store
 from keyturn.components.settings import Settings
 from keyturn.engine.errors import quote
+from keyturn.platforms.secrets import KEYED_HASH_OCTETS, PORTABLE_LENGTH
 from keyturn.rollover.secret_files import as_line, as_text, make_secret, read_secrets
 from keyturn.security.files import write_file
 from keyturn.tools.client import Client, Json, NotFound
@@ -21,8 +22,6 @@ from keyturn_datapath.keychain import Secret
 
 CHAINS = "ietf-key-chain:key-chains"
 _NEVER = {"start-date-time": "1993-01-02T00:00:00Z", "end-date-time": "1993-01-02T00:00:00Z"}
-#: Lengths that every use takes: see `platforms/daemons.py`.
-_LENGTHS = {"md5": 16, "sha-1": 20}
 
 
 @dataclass
@@ -53,7 +52,9 @@ class NotRunning:
 
 def secret_for(algorithm: str, given: str | None, out: Path | None) -> Secret:
     """Read a secret, or make one. It is in `out` before any node has it."""
-    secret, *more = read_secrets(given) if given else [make_secret(_LENGTHS.get(algorithm, 30))]
+    lengths = {each.value: octets for each, octets in KEYED_HASH_OCTETS.items()}
+    length = lengths.get(algorithm.rpartition(":")[2], PORTABLE_LENGTH)
+    secret, *more = read_secrets(given) if given else [make_secret(length)]
     if more:
         raise AdminError(f"{given} has {1 + len(more)} secrets, and one is needed")
     if out and out.exists():

@@ -1,6 +1,5 @@
 """The part of a configuration that belongs in a file: no secret, and nothing of a rollover's."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,9 +7,7 @@ from keyturn.engine.codec.reading import collect
 from keyturn.engine.paths import Path, Step
 from keyturn.engine.schema import LEAF, LIST, Schema, SchemaNode
 from keyturn.engine.tree import Node, is_void
-
-#: What a plan for several controllers adds to a chain's description.
-_MARK = re.compile(r" ?\[keyturn: plan [0-9a-f]{8}\]")
+from keyturn.platforms.plan_marks import split_plan, with_plan
 
 
 def leaves(path: Path, value: Any) -> Iterator[tuple[Path, Any]]:
@@ -44,7 +41,7 @@ class Projection:
         if schema in self.hidden or self._is_key_id(schema, value):
             return None
         if schema is self._description and value:
-            return _MARK.sub("", value) or None
+            return split_plan(value)[0] or None
         if not isinstance(value, Node):
             return value
         kept = Node()
@@ -67,5 +64,5 @@ class Projection:
 
     def with_mark(self, schema: SchemaNode, stored: Any, wanted: Any) -> Any:
         """Return a leaf's value from a file, with what a rollover has added to the stored one."""
-        mark = _MARK.search(stored) if schema is self._description and stored else None
-        return f"{wanted or ''} {mark[0].strip()}".strip() if mark else wanted
+        plan = split_plan(stored)[1] if schema is self._description and stored else None
+        return with_plan(wanted or "", plan) if plan else wanted

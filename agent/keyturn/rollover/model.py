@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from keyturn.rollover.netconf.names import with_plan
+from keyturn.platforms.plan_marks import with_plan
 from keyturn_datapath import keychain
 from keyturn_datapath.keychain import (
     ALWAYS,

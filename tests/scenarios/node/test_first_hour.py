@@ -39,6 +39,15 @@ def test_keys_are_added_before_and_after_a_start_and_none_is_shown(tmp_path):
     assert out.read_text().strip() not in listed and out.stat().st_mode & 0o777 == 0o600
 
 
+def test_a_generated_secret_fits_its_algorithm(tmp_path):
+    keyturn("init", "--dir", tmp_path / "node").succeeded()
+    lengths = {"md5": 16, "ietf-key-chain:md5": 16, "sha-1": 20, "hmac-sha-256": 30}
+    for algorithm, length in lengths.items():
+        words = ["--generate", "--algorithm", algorithm, "--secret-out", tmp_path / algorithm]
+        keyturn("key", "add", "c", *words, "--dir", tmp_path / "node").succeeded()
+        assert len((tmp_path / algorithm).read_text().strip()) == length
+
+
 def test_a_mistake_leaves_no_node_and_no_secret(tmp_path):
     words = ["init", "--dir", tmp_path / "node", "--secret-out", tmp_path / "secret"]
     assert "needs an --interface" in keyturn(*words).failed(2)

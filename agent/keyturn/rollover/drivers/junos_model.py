@@ -9,6 +9,7 @@ from math import inf
 from lxml.etree import _Element as Element
 
 from keyturn.engine.codec.xml_writer import attribute
+from keyturn.platforms.plan_marks import split_plan
 from keyturn.platforms.vendors import JUNOS_ALGORITHMS
 from keyturn.rollover.drivers.vendor import (
     DELETE,
@@ -20,7 +21,7 @@ from keyturn.rollover.drivers.vendor import (
     text,
 )
 from keyturn.rollover.model import ChainInfo, KeyInfo
-from keyturn.rollover.netconf.names import split_markers, split_plan, with_markers
+from keyturn.rollover.netconf.names import split_markers, with_markers
 from keyturn_datapath.keychain import Secret
 from keyturn_datapath.keychain.lifetime import LONG_AGO
 

@@ -21,15 +21,3 @@ def with_markers(description: str, replaces: Mapping[int, int]) -> str:
 def split_markers(description: str) -> tuple[str, dict[int, int]]:
     replaces = {int(new): int(old) for new, old in _MARKER.findall(description)}
     return _MARKER.sub("", description), replaces
-
-
-_PLAN = re.compile(r" ?\[keyturn: plan ([0-9a-f]{8})\]")
-
-
-def with_plan(description: str, plan: str | None) -> str:
-    """A plan for several controllers marks the chain's description, on every kind of server."""
-    return " ".join(filter(None, [split_plan(description)[0], plan and f"[keyturn: plan {plan}]"]))
-
-
-def split_plan(description: str) -> tuple[str, str | None]:
-    return _PLAN.sub("", description), match[1] if (match := _PLAN.search(description)) else None

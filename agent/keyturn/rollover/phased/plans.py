@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+from keyturn.platforms.plan_marks import split_plan
 from keyturn.rollover.auditing.keys import in_use_since
 from keyturn.rollover.errors import FleetError, listed, refuse_if
 from keyturn.rollover.fleet_view import FleetView
-from keyturn.rollover.netconf.names import split_plan
 from keyturn.rollover.phased import tokens
 from keyturn.rollover.planning import checks, choice
 from keyturn.rollover.planning.job import Job, Kind, Request

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
+from keyturn.platforms.plan_marks import split_plan
 from keyturn.rollover.errors import FleetError, listed, refuse_if
 from keyturn.rollover.fleet_view import FleetView
 from keyturn.rollover.model import KeyInfo, NodeView
-from keyturn.rollover.netconf.names import split_plan
 from keyturn.rollover.phased.plans import PhasedPlan
 from keyturn.rollover.planning.job import Job
 from keyturn.rollover.planning.phases import Edit, Gate, Phase, Rewrite, Step

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import partial
 from math import ceil
 
+from keyturn.platforms.plan_marks import split_plan
 from keyturn.platforms.words import peer_title
 from keyturn.rollover.errors import listed
 from keyturn.rollover.fleet_view import FleetView
 from keyturn.rollover.model import OWN_ALGORITHMS, KeyInfo, NodeView, Use
-from keyturn.rollover.netconf.names import split_plan
 from keyturn.rollover.planning import selections
 from keyturn.rollover.planning.job import Job, Kind
 from keyturn_datapath.keychain import NEVER, Limits
