@@ -32,6 +32,8 @@ _MODE = 0o640
 _LAST_LINE = rb"(?:\A|\n)\d{4} [^\n]*\n\Z"
 _DONE, _UNDER_WAY = "0003", ("0004", "0005")
 _RETRY_SECONDS = 2.0
+#: How many looks a restarting BGP session is given, and the seconds between them.
+_LOOKS, _PAUSE = 10, 0.05
 _KINDS = {"OSPF": "ospf", "RIP": "rip", "Babel": "babel", "BFD": "bfd", "BGP": "bgp"}
 
 
@@ -135,12 +137,26 @@ class BirdDaemon(Daemon):
         }
         if stale := [link for link, its in written.items() if self._loaded.get(link) != its]:
             if time.monotonic() >= self._retry_at:
+                if (3, 0) <= version < (3, 2) and any(it.protocol is Protocol.BGP for it in stale):
+                    self._let_sessions_settle()
                 self._refusal = self._configure()
                 self._retry_at = time.monotonic() + _RETRY_SECONDS * bool(self._refusal)
             if self._refusal:
                 return faults | dict.fromkeys(stale, self._refusal)
         self._loaded = written
         return faults
+
+    def _let_sessions_settle(self) -> None:
+        """BIRD 3.0 and 3.1 crash if a new password stops a BGP session that is just starting.
+
+        That is likely, since the peer resets the session when it takes the same password.
+        """
+        states = self._states("bgp")
+        for _ in range(_LOOKS):
+            time.sleep(_PAUSE)
+            before, states = states, self._states("bgp")
+            if states == before and {"stop", "flush"}.isdisjoint(states.values()):
+                return
 
     def _configure(self) -> str:
         """Return why it failed, or nothing."""
@@ -156,12 +172,13 @@ class BirdDaemon(Daemon):
             time.sleep(0.02)
         return ""
 
-    def _instances(self, kind: str) -> list[str]:
+    def _states(self, kind: str) -> dict[str, str]:
+        """Return the state of each instance of a protocol, by its name."""
         rows = (line.split() for line in self._ask("show protocols")[1])
-        return [row[0] for row in rows if len(row) > 3 and _KINDS.get(row[1]) == kind]
+        return {row[0]: row[3] for row in rows if len(row) > 3 and _KINDS.get(row[1]) == kind}
 
     def _rows(self, kind: str, command: str) -> Iterator[list[str]]:
-        for name in self._instances(kind):
+        for name in self._states(kind):
             yield from (line.split() for line in self._ask(f"{command} {name}")[1] if line.strip())
 
     def facts(self, protocol: Protocol) -> Mapping[str, LinkFacts]:
