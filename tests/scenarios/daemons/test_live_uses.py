@@ -32,9 +32,17 @@ NEVER = span("2000-01-01T00:00:00Z", "2000-01-01T00:00:00Z")
 
 
 @pytest.fixture(scope="module")
-def net():
+def shared():
     with network([FRR10, BIRD3], [NAME, "ospfv3", "bgp"]) as made:
         yield made
+
+
+@pytest.fixture
+def net(shared, request):
+    failures = request.session.testsfailed
+    yield shared
+    if request.session.testsfailed > failures:
+        shared.tell()
 
 
 def sent(router):
