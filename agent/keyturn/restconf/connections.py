@@ -13,7 +13,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from email.utils import formatdate
 from http import HTTPStatus
-from typing import Any
+from typing import Any, cast
 
 import uvicorn
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
@@ -25,6 +25,7 @@ from keyturn.restconf.errors import HttpError, errors_document, too_busy
 from keyturn.restconf.limits import Limits
 from keyturn.restconf.media import JSON
 from keyturn.restconf.tls import client_chain
+from keyturn.restconf.transport import ReleasableTransport
 
 _SILENT = logging.Logger("uvicorn", logging.CRITICAL)
 """uvicorn warns of each malformed request, with which anybody could fill the log."""
@@ -86,7 +87,8 @@ class Connection(HttpToolsProtocol):
                 self._peer.shutdown(socket.SHUT_RDWR)
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        super().connection_made(transport)
+        self._releasable = ReleasableTransport(transport)
+        super().connection_made(cast(asyncio.Transport, self._releasable))
         if tls := transport.get_extra_info("ssl_object"):
             self.certificates = client_chain(tls)
 
@@ -94,6 +96,7 @@ class Connection(HttpToolsProtocol):
         super().connection_lost(exc)
         self._unset_keepalive_if_required()
         self.pipeline.clear()
+        self._releasable.release()
         self._pool.forget(self)
         if self.on_lost:
             self.on_lost()

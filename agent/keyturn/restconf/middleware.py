@@ -23,6 +23,7 @@ class LimitsMiddleware:
         # The next request may begin once a reply is out, and so before the clearing up after it.
         async with request.connection.turn:
             await self._answer(request, scope, receive, send)
+        del scope["state"]["exchange"]  # A reference cycle, which would keep an unread body.
 
     async def _answer(self, request: Exchange, scope: Scope, receive: Receive, send: Send) -> None:
         # Routes see the path still encoded, as a list's key may hold a slash.
