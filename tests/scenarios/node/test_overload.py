@@ -116,7 +116,8 @@ def test_a_storm_of_bad_logins(node):
         *_, statuses = (storm.result() for storm in storms)
     assert set(statuses) == {b"401"}
     assert node.log.count("\n") - lines < 10 + (time.monotonic() - began) / 2
-    assert megabytes(node) < before + 100
+    # The long form fills all 256 places for strangers, whose TLS buffers alone take 64 MB.
+    assert megabytes(node) < before + (150 if LONG else 100)
 
 
 def test_forged_packets_on_the_link(node):
