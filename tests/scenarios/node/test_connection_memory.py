@@ -6,9 +6,9 @@ import ssl
 
 import pytest
 
-from harness.node import PASSWORD
+from harness.node import PASSWORD, Node
 from harness.waiting import wait_until
-from tests.support.linked import linked, megabytes
+from tests.support.linked import megabytes
 
 LOGIN = b"Authorization: Basic %b\r\n" % base64.b64encode(f"admin:{PASSWORD}".encode())
 BODY = b'{"x:y": "%b"}' % (b"a" * 500_000)
@@ -24,7 +24,7 @@ PATCH = (
     ids=["answered", "pipelined", "cut short"],
 )
 def test_closed_connections(tmp_path, request_, answer):
-    with linked(tmp_path) as (node, _), node:
+    with Node(tmp_path / "node") as node:
         context = ssl.create_default_context(cafile=node.directory / "tls.crt")
         before = megabytes(node)
         for _ in range(100):
@@ -36,7 +36,7 @@ def test_closed_connections(tmp_path, request_, answer):
 
 
 def test_unread_bodies_on_a_connection_that_stays(tmp_path):
-    with linked(tmp_path) as (node, _), node:
+    with Node(tmp_path / "node") as node:
         before = megabytes(node)
         for _ in range(1000):
             assert node.http.patch("/nowhere", content=BODY[:200_000]).status_code == 404
