@@ -5,15 +5,8 @@ from pathlib import Path
 
 from harness.paths import KEYTURN, ROOT
 from harness.routers import require_daemons
-from harness.waiting import wait_until
+from harness.waiting import is_running, wait_until
 from keyturn.lab.linux import NAMESPACES
-
-
-def is_running(process_id):
-    try:
-        return Path("/proc", process_id, "stat").read_text().rpartition(")")[2].split()[0] != "Z"
-    except OSError:
-        return False
 
 
 def test_a_killed_lab_takes_its_daemons_and_namespaces_along(tmp_path_factory):

@@ -12,18 +12,11 @@ from harness.commands import keyturn
 from harness.lab import Lab, chain_topology
 from harness.node import Node, StartFailed
 from harness.paths import needs_program, needs_root
-from harness.waiting import wait_until
+from harness.waiting import is_running, wait_until
 from keyturn.lab.linux import NAMESPACES
 from keyturn.lab.ports import free_ports
 
 NAME = "/restconf/data/keyturn-rift:rift/name"
-
-
-def runs(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
-    except (FileNotFoundError, ProcessLookupError):
-        return False
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +55,7 @@ def test_a_lab_stops_cleanly_and_runs_again_as_it_was_left(lab, tmp_path):
     lab.nodes["node1"].http.put(NAME, json={"keyturn-rift:name": "changed"}).raise_for_status()
     pids, inventory = [node.pid for node in lab.nodes.values()], lab.inventory.read_text()
     assert lab.stop(signal.SIGINT) == 0
-    assert not any(map(runs, pids))
+    assert not any(map(is_running, pids))
     assert lab.errors_file.read_text() == ""
 
     other = tmp_path / "other.yaml"
@@ -116,4 +109,4 @@ def test_namespaces_carry_traffic_and_go_even_when_the_lab_is_killed(tmp_path):
         pids, names = [node.pid for node in nodes], [NAMESPACES / node.netns for node in nodes]
         assert all(map(Path.exists, names))
         lab.stop(signal.SIGKILL)
-        wait_until(lambda: not any(map(runs, pids)) and not any(map(Path.exists, names)))
+        wait_until(lambda: not any(map(is_running, pids)) and not any(map(Path.exists, names)))
